@@ -1,0 +1,1 @@
+"""The theory: belief propagation on trajectories."""

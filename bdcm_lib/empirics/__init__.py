@@ -1,0 +1,1 @@
+"""The experiment: random graphs, simulation and exact enumeration."""

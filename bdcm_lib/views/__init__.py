@@ -1,0 +1,1 @@
+"""Figures and explorers. These need the ``views`` extra."""
