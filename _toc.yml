@@ -1,0 +1,33 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: Method
+    numbered: 1
+    chapters:
+      - file: notebooks/01_dynamics
+      - file: notebooks/02_counting
+      - file: notebooks/03_factor_graph
+      - file: notebooks/04_regular_graphs
+  - caption: Quench
+    numbered: 1
+    chapters:
+      - file: notebooks/05_quench
+      - file: notebooks/06_stability
+  - caption: Majority
+    numbered: 1
+    chapters:
+      - file: notebooks/07_simulations
+      - file: notebooks/08_transitions
+  - caption: Further
+    numbered: 1
+    chapters:
+      - file: notebooks/09_your_graph
+      - file: notebooks/10_longer
+  - caption: Reference
+    chapters:
+      - file: book/notation
+      - file: book/api
+      - file: book/differences
+      - file: book/performance
+      - file: book/publishing
+      - file: book/references
