@@ -1,0 +1,138 @@
+"""Exact results on a small graph, by following every configuration.
+
+A configuration is a number whose digits are the nodes' states, with the first node's leading.
+"""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from ..attractors import check_ensemble
+from ..checks import require_memory
+from ..errors import TooLargeError
+from ..graphs import Network, as_network, node_rules
+from ..rules import GeneralRule, Rule
+
+_MOST_CONFIGURATIONS = 2**26
+_MOST_RULE_CALLS = 2**22
+
+
+def count_exact(
+    graph: Any, rule: Any, p: int = 1, c: int = 1, couplings: Any = None, attractor: str = "any"
+) -> int:
+    """Count the (p/c) backtracking attractors of a small graph, by enumeration.
+
+    That is the number of starts that reach, within `p` steps, a cycle whose length divides `c`.
+    More than 2**26 configurations (26 spins) are refused; 20 spins take under a second.
+
+    Parameters
+    ----------
+    graph : networkx graph, SciPy sparse matrix, or pairs of nodes
+        The couplings are the ``"weight"`` attributes or the entries of the matrix. Pairs list
+        each edge once, or each in both directions, and have no nodes but those that they name.
+    rule : Rule, str or GeneralRule
+        Or a function from degree to rule, or a mapping or sequence with a rule for each node.
+    p, c : int
+        The longest transient, and the cycle length.
+    couplings : optional
+        In place of the graph's weights: ±1 for all edges, one ±1 for each edge as listed, or a
+        mapping from pairs of nodes to ±1.
+    attractor : {"any", "all_plus", "all_minus", "all_rattling"}
+        Count only the starts that end in such an attractor.
+
+    Examples
+    --------
+    >>> triangle = [(0, 1), (1, 2), (2, 0)]
+    >>> [bd.count_exact(triangle, bd.majority, p=p) for p in (0, 1)]
+    [2, 8]
+    """
+    p, c, attractor = check_ensemble(p, c, attractor)
+    return len(_Configurations(graph, rule, couplings).starts(p, c, attractor))
+
+
+def enumerate_trajectories(
+    graph: Any, rule: Any, p: int = 1, c: int = 1, couplings: Any = None, attractor: str = "any"
+) -> np.ndarray:
+    """The trajectories that `count_exact` counts, as states of shape (count, p + c, n).
+
+    Nodes are in the order of ``as_network(graph).labels``.
+    """
+    p, c, attractor = check_ensemble(p, c, attractor)
+    space = _Configurations(graph, rule, couplings)
+    path = [space.starts(p, c, attractor)]
+    require_memory(24 * len(path[0]) * (p + c) * space.n, "this list", "Use count_exact.")
+    for _ in range(p + c - 1):
+        path.append(space.successor[path[-1]])
+    return np.array(space.states)[np.stack(path, axis=1)[..., None] // space.places % space.base]
+
+
+class _Configurations:
+    """Every configuration of a network, and its successor."""
+
+    def __init__(self, graph: Any, rule: Any, couplings: Any) -> None:
+        network = as_network(graph, couplings)
+        rules, index = node_rules(rule, network)
+        self.states = (-1, 1) if isinstance(rules[0], Rule) else tuple(rules[0].states)
+        self.n, self.base = network.n, len(self.states)
+        if max(2, self.base) ** min(self.n, 64) > _MOST_CONFIGURATIONS:
+            raise TooLargeError(
+                f"n={self.n} nodes have {self.base}**{self.n} configurations, and enumeration "
+                "stops at 2**26: use solve_graph or simulate"
+            )
+        for i, degree in enumerate(network.degrees.tolist()):
+            if (
+                isinstance(rules[index[i]], GeneralRule)
+                and self.base ** (degree + 1) > _MOST_RULE_CALLS
+            ):
+                raise TooLargeError(
+                    f"node {network.labels[i]!r} has {self.base}**{degree + 1} neighbourhoods, "
+                    "and a GeneralRule is called for at most 2**22"
+                )
+        require_memory(24 * self.base**self.n, "enumeration", "Use a smaller graph.")
+        self.places = self.base ** np.arange(self.n)[::-1]
+        successor = np.zeros((self.base,) * self.n, np.int32)
+        for i, place in enumerate(self.places.tolist()):
+            successor += place * self._next_digit(network, i, rules[index[i]]).astype(np.int32)
+        self.successor = successor.ravel()
+
+    def _next_digit(self, network: Network, node: int, rule: Rule | GeneralRule) -> np.ndarray:
+        """The node's next digit, with an axis per node that is of length 1 unless it matters."""
+        slots = slice(network.offsets[node], network.offsets[node + 1])
+        nodes = [node, *network.neighbours[slots].tolist()]
+        signs = [1, *network.couplings[network.edge_of_slot[slots]].tolist()]
+        seen = [[sign * state for state in self.states] for sign in signs]
+        if isinstance(rule, Rule):
+            own, *others = np.ix_(*(np.equal(each, 1).astype(np.int8) for each in seen))
+            table = rule.table[own, sum(others)] > 0
+        else:
+            digits = [self.states.index(rule(x[0], x[1:])) for x in itertools.product(*seen)]
+            table = np.reshape(digits, (self.base,) * len(nodes))
+        shape = [self.base if i in nodes else 1 for i in range(self.n)]
+        return table.transpose(np.argsort(nodes)).reshape(shape)
+
+    def _after(self, steps: int, configurations: np.ndarray) -> np.ndarray:
+        jump = self.successor
+        while steps:
+            if steps % 2:
+                configurations = jump[configurations]
+            if steps := steps // 2:
+                jump = jump[jump]
+        return configurations
+
+    def starts(self, p: int, c: int, attractor: str) -> np.ndarray:
+        """The configurations from which the (p/c) backtracking attractors start."""
+        every = np.arange(len(self.successor), dtype=np.int32)
+        ends = np.flatnonzero(self._after(c, every) == every)
+        if attractor == "all_rattling":
+            for place in self.places:
+                ends = ends[ends // place % self.base != self.successor[ends] // place % self.base]
+        elif attractor != "any":
+            state = 1 if attractor == "all_plus" else -1
+            if state not in self.states:
+                raise ValueError(f"attractor={attractor!r} needs {state} among the rule's states")
+            uniform = self.states.index(state) * self.places.sum()
+            ends = ends[(ends == uniform) & (self.successor[ends] == uniform)]
+        is_end = np.zeros(len(every), bool)
+        is_end[ends] = True
+        return np.flatnonzero(is_end[self._after(p, every)])

@@ -1,0 +1,304 @@
+"""Sample runs of the dynamics, from random starts to their attractors."""
+
+import hashlib
+import math
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..attractors import classify
+from ..checks import real_number, require_memory, whole_number
+from ..graphs import as_network, node_rules
+from ..rules import GeneralRule, Rule, as_rule
+from ..running import progress_bar, thread_count
+from .dynamics import MEASURED, Limits, PackedDynamics, PlainDynamics
+from .jobs import Jobs, Key
+from .random_graphs import check_size, random_neighbours
+from .words import LANES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+GIVEN_GRAPH = -1
+
+
+def simulate(
+    rule: Any,
+    n: int | None = None,
+    m_init: float | Sequence[float] | np.ndarray | None = 0.0,
+    samples: int = 2048,
+    seed: int = 0,
+    *,
+    graph: Any = None,
+    couplings: Any = None,
+    runs_per_graph: int = LANES,
+    max_steps: int = 10_000,
+    max_transient: int | None = None,
+    max_attempts: int | None = None,
+    tolerance: float | None = None,
+    record_steps: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> "pd.DataFrame":
+    """Run the dynamics from random starts until each run reaches its attractor.
+
+    Parameters
+    ----------
+    rule : Rule, str or GeneralRule
+        With `graph`, also a function from degree to rule, or a mapping or sequence with a rule
+        for each node. A `GeneralRule` runs in plain Python, thousands of times more slowly.
+    n : int
+        The size of the random regular graphs: 100,000 unless given. Leave it out with `graph`.
+    m_init : float, sequence of floats or None
+        Every start has the magnetisation nearest to this that n spins allow. None draws each
+        node's state uniformly instead, and is the only choice for states other than ±1.
+    samples : int
+        The number of runs for each `m_init`.
+    seed : int
+        A seed gives the same rows for any number of threads and any executor.
+    graph, couplings : optional
+        Run on this one graph, given as for `count_exact`.
+    runs_per_graph : int
+        How many runs, at most 64, share each random graph. They cost as much as one run.
+    max_steps : int
+        A run whose transient and cycle together are longer is marked in ``hit_limit``.
+    max_transient : int, optional
+        Keep only runs with at most this transient, and draw until there are `samples` of them.
+        Every graph gets the same number of attempts, so it is weighted by its share of such
+        runs. Stopping at `samples` leaves a bias of order 1 / (number of graphs), and none with
+        ``runs_per_graph=1``. A run that hits `max_steps` undecided is kept, and marked.
+    max_attempts : int, optional
+        Give up after so many runs for one `m_init` (by default 10,000 times `samples`), warn,
+        and return the runs that were kept.
+    tolerance : float, optional
+        The share of exceptional nodes that ``attractor_type`` overlooks. The default is
+        min(0.05, 1 / sqrt(n)), which is o(n) nodes.
+    record_steps : int, optional
+        Add the columns ``energy_t`` and ``m_t`` for t = 0..record_steps, as `forward` predicts.
+    executor : concurrent.futures.Executor, optional
+        Where to run: a process pool, say, or a Dask client's ``get_executor()``.
+    checkpoint : path, optional
+        Save progress to this file every few seconds, and resume from it if it exists.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per run: ``graph`` (a number shared by the runs on one random graph, or -1 on a given
+        graph), ``m_init``, ``transient``, ``cycle``, ``energy`` (of the attractor's first
+        configuration), ``m_attr``, ``rho``, ``attractor_type`` and ``hit_limit``. Where
+        ``hit_limit`` is true, the attractor's columns are missing. ``attrs["attempts"]`` lists
+        the number of runs tried for each `m_init`. See `summarize` for means and errors.
+
+    Examples
+    --------
+    >>> runs = bd.simulate("00+11", n=10_000, m_init=[0.0, 0.9], samples=64)
+    >>> runs.groupby("m_init").attractor_type.agg(set).to_dict()
+    {0.0: {'mixed'}, 0.9: {'homogeneous'}}
+    """
+    samples, seed = whole_number("samples", samples, least=1), whole_number("seed", seed)
+    if whole_number("runs_per_graph", runs_per_graph, least=1) > LANES:
+        raise ValueError(f"runs_per_graph must be at most {LANES}, not {runs_per_graph}")
+    limits = Limits(
+        whole_number("max_steps", max_steps, least=1),
+        math.inf if max_transient is None else whole_number("max_transient", max_transient),
+        0 if record_steps is None else whole_number("record_steps", record_steps) + 1,
+    )
+    if max_attempts is None:
+        max_attempts = samples if max_transient is None else 10_000 * samples
+    elif max_transient is None:
+        raise ValueError("max_attempts has no meaning without max_transient")
+    max_attempts = whole_number("max_attempts", max_attempts, least=1)
+
+    system = (
+        _random_system(rule, n, couplings) if graph is None else _given(rule, n, graph, couplings)
+    )
+    if tolerance is None:
+        tolerance = min(0.05, system.n**-0.5)
+    tolerance = real_number("tolerance", tolerance, 0, 0.5)
+    plus = _plus_counts(m_init, system)
+    if checkpoint is not None and system.is_general:
+        raise ValueError("a checkpoint cannot tell one GeneralRule from another, so it takes none")
+    per_run = system.n * (8 * limits.max_steps + 300) if system.is_general else 80 * system.n
+    require_memory(
+        thread_count() * (per_run + 24 * system.slots)
+        + samples * len(plus) * (400 + 64 * limits.recorded),
+        f"a simulation of {samples * len(plus)} runs on {system.n} nodes",
+        "Use fewer nodes, samples or steps.",
+    )
+
+    experiment = _Experiment(system, plus, seed, int(runs_per_graph), max_attempts, samples, limits)
+    parameters = {
+        "rule": system.rule_text,
+        "graph": system.fingerprint,
+        "n": system.n,
+        "m_init": [None if k is None else (2 * k - system.n) / system.n for k in plus],
+        "samples": samples,
+        "seed": seed,
+        "runs_per_graph": experiment.batch,
+        "max_steps": limits.max_steps,
+        "max_transient": None if max_transient is None else limits.max_transient,
+        "max_attempts": max_attempts,
+        "record_steps": limits.recorded - 1 if limits.recorded else None,
+    }
+    tables = _collect(experiment, Jobs(experiment.run_job, executor, checkpoint, parameters))
+    return _data_frame(experiment, tables, tolerance)
+
+
+@dataclass(frozen=True)
+class _System:
+    """Rules on a given graph, which has its `dynamics`, or one rule on random regular graphs."""
+
+    n: int
+    slots: int
+    rules: list[Any]
+    dynamics: PackedDynamics | PlainDynamics | None = None
+    fingerprint: str = "random regular"
+
+    @property
+    def is_general(self) -> bool:
+        return any(isinstance(rule, GeneralRule) for rule in self.rules)
+
+    @property
+    def rule_text(self) -> str:
+        return " ".join(map(str, self.rules))
+
+    def draw(self, rng: np.random.Generator) -> Any:
+        if self.dynamics is not None:
+            return self.dynamics
+        neighbours = random_neighbours(self.n, self.rules[0].degree, rng)
+        if self.is_general:
+            links = [[(j, 1) for j in row] for row in neighbours.tolist()]
+            return PlainDynamics(self.rules * self.n, links)
+        return PackedDynamics(self.rules, [2 * neighbours])
+
+
+def _random_system(rule: Any, n: Any, couplings: Any) -> _System:
+    if couplings is not None:
+        raise ValueError("couplings need a graph: pass graph=bd.random_regular_graph(n, d)")
+    rule = rule if isinstance(rule, GeneralRule) else as_rule(rule)
+    if rule.degree is None:
+        raise ValueError("give the GeneralRule a degree, or pass a graph")
+    n, d = check_size(100_000 if n is None else n, rule.degree)
+    return _System(n, n * d, [rule])
+
+
+def _given(rule: Any, n: Any, graph: Any, couplings: Any) -> _System:
+    network = as_network(graph, couplings)
+    if n is not None and whole_number("n", n) != network.n:
+        raise ValueError(f"n={n}, but the graph has {network.n} nodes: leave n out")
+    rules, index = node_rules(rule, network)
+    kind: Any = PackedDynamics if all(isinstance(each, Rule) for each in rules) else PlainDynamics
+    digest = hashlib.sha256()
+    for array in network.edges, network.couplings, index:
+        digest.update(array.astype("<i8").tobytes())
+    dynamics = kind.on(network, rules, index)
+    return _System(network.n, network.edges.size, rules, dynamics, digest.hexdigest()[:16])
+
+
+def _plus_counts(m_init: Any, system: _System) -> list[int | None]:
+    if m_init is None:
+        return [None]
+    for rule in system.rules:
+        if isinstance(rule, GeneralRule) and set(rule.states) != {-1, 1}:
+            raise ValueError(f"states {rule.states} need m_init=None, for uniform random starts")
+    values: Any = np.array(m_init, object).ravel() if np.ndim(m_init) <= 1 else []
+    if not len(values):
+        raise ValueError("m_init must be a number, or a flat list of at least one number")
+    return [round(system.n * (1 + real_number("m_init", m, -1, 1)) / 2) for m in values]
+
+
+@dataclass(frozen=True)
+class _Experiment:
+    """The work, cut into jobs that depend on the arguments alone. A point is one `m_init`."""
+
+    system: _System
+    plus: list[int | None]
+    seed: int
+    batch: int
+    max_attempts: int
+    samples: int
+    limits: Limits
+
+    @property
+    def job_size(self) -> int:
+        """Attempts in a job: some tens of milliseconds' worth, or one batch on a large graph."""
+        batches = 1 if self.system.is_general else max(1, 100_000 // (self.system.n + 1000))
+        return self.batch * batches
+
+    def run_job(self, key: Key, tick: Callable[[], None]) -> np.ndarray:
+        """The runs that are kept, each led by its number among the attempts of its point."""
+        point, job = key
+        entropy = np.random.SeedSequence(self.seed, spawn_key=(self.system.n, point, job))
+        rng = np.random.default_rng(entropy)
+        tables, kept = [], 0
+        end = min((job + 1) * self.job_size, self.max_attempts)
+        for first in range(job * self.job_size, end, self.batch):
+            runs = min(self.batch, end - first)
+            dynamics = self.system.draw(rng)
+            starts = dynamics.starts(self.plus[point], runs, rng)
+            table = dynamics.run(starts, runs, self.limits, tick)
+            tables.append(np.column_stack([first + np.arange(runs), table])[table[:, 1] != np.inf])
+            if (kept := kept + len(tables[-1])) >= self.samples:
+                break
+        return np.concatenate(tables)
+
+
+def _collect(experiment: _Experiment, jobs: Jobs) -> list[np.ndarray]:
+    """For each point, the first runs that are kept, in order of attempt and not of completion."""
+    samples, size = experiment.samples, experiment.job_size
+    most = math.ceil(experiment.max_attempts / size)
+    kept = dict.fromkeys(range(len(experiment.plus)), 0)
+    ends = dict.fromkeys(kept, 0)
+    with progress_bar("simulate", samples * len(kept), "run") as bar:
+
+        def report(key: Key) -> None:
+            gained = min(len(jobs.done[key]), samples - kept[key[0]])
+            kept[key[0]] += gained
+            bar.update(gained)
+
+        begin, end = 0, min(most, math.ceil(samples / size))
+        while begin < most and (short := [point for point in kept if kept[point] < samples]):
+            jobs.complete(((point, job) for point in short for job in range(begin, end)), report)
+            ends.update(dict.fromkeys(short, end))
+            begin, end = end, min(most, end + min(end // 4 + 2, 256))
+    return [
+        np.concatenate([jobs.done[point, job] for job in range(end)])[:samples]
+        for point, end in ends.items()
+    ]
+
+
+def _data_frame(experiment: _Experiment, tables: list[np.ndarray], tolerance: float) -> Any:
+    import pandas as pd
+
+    attempts = [
+        int(table[-1, 0]) + 1 if len(table) == experiment.samples else experiment.max_attempts
+        for table in tables
+    ]
+    if (fewest := min(map(len, tables))) < experiment.samples:
+        warnings.warn(
+            f"{experiment.max_attempts} attempts kept as few as {fewest} of the "
+            f"{experiment.samples} samples: raise max_attempts or max_transient, or lower n",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    recorded = [
+        f"{name}_{t}" for t in range(experiment.limits.recorded) for name in ("energy", "m")
+    ]
+    runs = pd.DataFrame(np.concatenate(tables), columns=["graph", *MEASURED, *recorded])
+    graphs_before = np.cumsum([0, *(math.ceil(count / experiment.batch) for count in attempts)])
+    graph = runs.graph // experiment.batch + np.repeat(graphs_before[:-1], list(map(len, tables)))
+    runs["graph"] = graph.astype(int) if experiment.system.dynamics is None else GIVEN_GRAPH
+    types = [
+        None if math.isnan(rho) else classify(share, rho, tolerance)
+        for share, rho in zip(runs.pop("minority_share"), runs.rho, strict=True)
+    ]
+    runs.insert(len(MEASURED), "attractor_type", types)
+    runs.insert(len(MEASURED) + 1, "hit_limit", runs.cycle.isna())
+    runs = runs.astype({"transient": "Int64", "cycle": "Int64"})
+    runs.attrs["attempts"] = attempts
+    return runs
