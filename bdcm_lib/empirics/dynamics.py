@@ -18,6 +18,7 @@ from .words import LANES, count_lanes, differing, to_lanes, to_word
 
 MEASURED = ("m_init", "transient", "cycle", "energy", "m_attr", "rho", "minority_share")
 _ALL = 2**LANES - 1
+_FEWEST_NODES_TO_SKIP = 4000  # below this, looking for changes costs more than it saves
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class PackedDynamics:
 
     def __init__(self, rules: Sequence[Rule], links: Sequence[np.ndarray]) -> None:
         ends = np.cumsum([0, *map(len, links)]).tolist()
-        self.n = ends[-1]
+        self.n, self.slots = ends[-1], sum(each.size for each in links)
         self.groups = list(
             zip(map(slice, ends, ends[1:]), links, map(_toggles, rules), strict=True)
         )
@@ -71,10 +72,30 @@ class PackedDynamics:
             words.update(state, state[nodes], links, toggles, new[nodes])
         return new if lanes == _ALL else _choose(lanes, new, state)
 
+    def _step_again(
+        self, state: np.ndarray, last_input: np.ndarray, last_output: np.ndarray
+    ) -> Any:
+        """`step`, given its result for a similar input: only nodes near a difference are redone."""
+        if self.n < _FEWEST_NODES_TO_SKIP:
+            return self.step(state)
+        changed = state != last_input
+        if np.count_nonzero(changed) * (self.slots + self.n) > self.n**2 / 3:
+            return self.step(state)
+        stale, new = changed.copy(), last_output.copy()
+        for nodes, links, _ in self.groups:
+            stale[links.take(np.flatnonzero(changed[nodes]), axis=0) >> 1] = True
+        for nodes, links, toggles in self.groups:
+            rows = np.flatnonzero(stale[nodes])
+            redone = np.empty(len(rows), np.uint64)
+            words.update(state, state[nodes][rows], links.take(rows, axis=0), toggles, redone)
+            new[nodes][rows] = redone
+        return new
+
     def energy(self, state: np.ndarray) -> np.ndarray:
-        slots = sum(links.size for _, links, _ in self.groups) or np.nan
         found = (words.opposed(state, state[nodes], links) for nodes, links, _ in self.groups)
-        return (slots - 2 * sum(map(count_lanes, found), np.zeros(LANES))) / slots
+        return (self.slots - 2 * sum(map(count_lanes, found), np.zeros(LANES))) / (
+            self.slots or np.nan
+        )
 
     def magnetization(self, state: np.ndarray) -> np.ndarray:
         return (2 * count_lanes(state) - self.n) / self.n
@@ -102,20 +123,20 @@ class PackedDynamics:
     def _settle(self, start: np.ndarray, lanes: int, steps: int, tick: Callable[[], None]) -> Any:
         """Transients, cycle lengths (0 if not found) and each attractor's first configuration."""
         transient, cycle = np.zeros((2, LANES), np.int64)
-        before = state = landmark = start
+        two_back = before = state = landmark = start
         landmark_time = 0
         # Brent's method finds longer cycles by waiting for a return to a landmark. One set at
         # `steps` catches every run with transient + cycle <= steps by twice that time.
         for t in range(1, (steps if self.short_cycles else 2 * steps) + 1):
             tick()
-            new = self.step(state)
+            new = self.step(state) if t <= 2 else self._step_again(state, two_back, before)
             earlier = [(1, state), (min(t, 2), before), (t - landmark_time, landmark)]
             for lag, old in earlier[: 2 if self.short_cycles else 3]:
                 if returned := lanes & ~differing(new, old):
                     lanes ^= returned
                     found = to_lanes(returned)
                     transient[found], cycle[found] = t - lag, lag
-            before, state = state, new
+            two_back, before, state = before, state, new
             if t == steps or (t < steps and t.bit_count() == 1):
                 landmark, landmark_time = state, t
             if not lanes:

@@ -7,7 +7,7 @@ from numba import njit
 
 from ..checks import require_memory, whole_number
 
-MOST_NODES = 2**31 - 1  # a neighbour and the sign of its coupling share 32 bits
+_MOST_SLOTS = 2**31 - 1  # nodes and half-edges are numbered in 32 bits, with one to spare
 _REPAIR_TRIES = 1000
 
 
@@ -55,9 +55,9 @@ def check_size(n: Any, d: Any) -> tuple[int, int]:
         raise ValueError(f"a simple graph of degree d={d} needs more than {d} nodes, not n={n}")
     if n * d % 2:
         raise ValueError(f"n * d must be even, as each edge has two ends, but n={n} and d={d}")
-    if n > MOST_NODES:
+    if n * max(d, 1) > _MOST_SLOTS:
         require_memory(40 * n * d, f"a graph with n={n} and d={d}", "Use fewer nodes.")
-        raise ValueError(f"n must be at most {MOST_NODES}, not {n}")
+        raise ValueError(f"n * d must be below 2**31, but n={n} and d={d}")
     return n, d
 
 
@@ -68,9 +68,9 @@ def random_neighbours(n: int, d: int, rng: np.random.Generator) -> np.ndarray:
         absent[np.arange(n)[:, None], random_neighbours(n, n - 1 - d, rng)] = True
         return rng.permuted(np.nonzero(~absent)[1].reshape(n, d), axis=1).astype(np.uint32)
     neighbours = np.empty((n, d), np.uint32)
-    free_slots = np.arange(n * d)
-    while not _draw(neighbours, free_slots, min(5 * n * d, 200 * d * d), rng):
-        free_slots = np.arange(n * d)
+    proposals = min(5 * n * d, 200 * d * d)
+    while not _draw(neighbours, np.arange(n * d, dtype=np.uint32), proposals, rng):
+        pass
     return neighbours
 
 
@@ -80,10 +80,10 @@ def _draw(neighbours: np.ndarray, free: np.ndarray, proposals: int, rng: Any) ->
     n, d = neighbours.shape
     flat = neighbours.reshape(n * d)
     for last in range(n * d - 1, 0, -2):
-        pick = int(rng.random() * last)
+        pick = np.uint32(rng.random() * last)
         one, other = free[last], free[pick]
         free[pick] = free[last - 1]
-        flat[one], flat[other] = other // d, one // d
+        flat[one], flat[other] = other // np.uint32(d), one // np.uint32(d)
     for u in range(n):
         for i in range(d):
             faulty = neighbours[u, i] == u

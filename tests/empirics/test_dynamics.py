@@ -96,6 +96,22 @@ def test_several_blocks_and_long_counters(n, d):
     compare(graph, ["".join(rng.choice(list("01+-"), d + 1))] * n, Limits(2, recorded=3), rng)
 
 
+@pytest.mark.parametrize("special", ["0+1", "-0-"])
+def test_skipping_quiet_nodes_changes_nothing(monkeypatch, special):
+    rng = np.random.default_rng(0)
+    graph = nx.gnm_random_graph(5000, 10_000, seed=0)
+    network = as_network(graph, rng.choice([-1, 1], 10_000))
+    codes = [special if d == 2 and i % 9 == 0 else bd.majority(d) for i, d in graph.degree]
+    dynamics = PackedDynamics.on(network, *node_rules(codes, network))
+    starts, full_steps, step = random_starts(5000, 2500, rng), [], dynamics.step
+    monkeypatch.setattr(dynamics, "step", lambda *args: full_steps.append(1) or step(*args))
+    skipping = dynamics.run(starts, 64, Limits(200), lambda: None)
+    fewer = len(full_steps)
+    monkeypatch.setattr("bdcm_lib.empirics.dynamics._FEWEST_NODES_TO_SKIP", np.inf)
+    np.testing.assert_array_equal(skipping, dynamics.run(starts, 64, Limits(200), lambda: None))
+    assert fewer < len(full_steps) - fewer and np.isfinite(skipping).all(axis=1).sum() > 32
+
+
 @pytest.mark.parametrize("n", [1, 2, 7, 224, 1001])
 def test_starts_have_the_exact_count(n):
     for plus in {0, 1, n // 3, n // 2, n - 1, n}:
