@@ -44,6 +44,7 @@ sphinx:
     myst_dmath_double_inline: true
     autodoc_member_order: bysource
     autodoc_typehints: none
+    default_role: py:obj
     napoleon_use_ivar: true
     napoleon_use_rtype: false
     nb_execution_show_tb: true

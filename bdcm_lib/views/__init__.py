@@ -1,5 +1,18 @@
 """Figures, tables and explorers. They need matplotlib and ipywidgets: the ``views`` extra."""
 
 from .display import show, table
+from .explorers.dynamics import explore_dynamics
+from .explorers.factor_graph import explore_factor_graph
+from .explorers.phases import explore_phases
+from .explorers.playground import explore_rules
+from .explorers.quench import explore_quench
 
-__all__ = ["show", "table"]
+__all__ = [
+    "explore_dynamics",
+    "explore_factor_graph",
+    "explore_phases",
+    "explore_quench",
+    "explore_rules",
+    "show",
+    "table",
+]

@@ -14,6 +14,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
 
+from .svg import WIDTH, Drawing
+
+Panel = Axes | Figure | Drawing
+
 _PIXELS_PER_INCH = 92  # on the page; the file has more, for dense screens
 _DPI = 170
 
@@ -53,7 +57,18 @@ def png(figure: Figure) -> bytes:
     return packed.getvalue()
 
 
-def show(panels: Axes | Figure | Sequence[Axes | Figure], *, caption: str, alt: str) -> Shown:
+def _image(panel: Figure | Drawing, alt: str) -> str:
+    if isinstance(panel, Drawing):
+        kind, content, width = "svg+xml", "".join(panel.parts()).encode(), float(WIDTH)
+    else:
+        kind, content, width = "png", png(panel), panel.get_figwidth() * _PIXELS_PER_INCH
+    return (
+        f'<img alt="{html.escape(alt)}" style="max-width:100%;height:auto;margin:2px" '
+        f'width="{width:.0f}" src="data:image/{kind};base64,{base64.b64encode(content).decode()}">'
+    )
+
+
+def show(panels: Panel | Sequence[Panel], *, caption: str, alt: str) -> Shown:
     """Show one panel, or several that wrap to the width of the page.
 
     Parameters
@@ -63,20 +78,24 @@ def show(panels: Axes | Figure | Sequence[Axes | Figure], *, caption: str, alt: 
         Printed below. It may hold maths between dollar signs, and code between backticks.
     alt : str
         What the picture shows, in plain words, for a reader who cannot see it.
+
+    Examples
+    --------
+    >>> from bdcm_lib.views import show, style
+    >>> ax = style.panel("time $t$", "energy $e$")
+    >>> lines = ax.plot([0.0, -0.28, -0.42], **style.series(0))
+    >>> show(ax, caption="The energy $e$ of a quench.", alt="A falling curve.")
+    Figure: A falling curve.
     """
     if not caption.strip() or not alt.strip():
         raise ValueError("a figure needs both a caption and alt text")
-    listed: Any = [panels] if isinstance(panels, Axes | Figure) else panels
-    figures = list(dict.fromkeys(item.figure for item in listed))
-    images = []
-    for number, figure in enumerate(figures, start=1):
-        words = alt if number == 1 else f"Panel {number} of the figure just described."
-        images.append(
-            f'<img alt="{html.escape(words)}" style="max-width:100%;height:auto;margin:2px" '
-            f'width="{figure.get_figwidth() * _PIXELS_PER_INCH:.0f}" '
-            f'src="data:image/png;base64,{base64.b64encode(png(figure)).decode()}">'
-        )
-    body = f'<div style="text-align:center">{"".join(images)}</div>'
+    listed: Any = [panels] if isinstance(panels, Panel) else panels
+    figures = dict.fromkeys(getattr(item, "figure", item) for item in listed)
+    images = "".join(
+        _image(figure, alt if number == 1 else f"Panel {number} of the figure just described.")
+        for number, figure in enumerate(figures, start=1)
+    )
+    body = f'<div style="text-align:center">{images}</div>'
     return Shown(_captioned(body, caption), f"Figure: {alt}")
 
 
@@ -98,6 +117,14 @@ def table(rows: Any, digits: int | Mapping[str, int] = 4, caption: str = "") -> 
     digits : int or dict
         Decimal places: one number, or one per column, where columns left out get 4.
     caption : str, optional
+
+    Examples
+    --------
+    >>> from bdcm_lib.views import table
+    >>> table({"p": [0, 1], "energy": [-1e-9, -0.28125]}, digits=2)
+    p | energy
+    0 | 0.00
+    1 | −0.28
     """
     frame: Any = pd.DataFrame(rows)
     if any(name is not None for name in frame.index.names):

@@ -1,6 +1,7 @@
 """Execute notebooks in place, keeping nothing that changes from one run to the next."""
 
 import os
+import re
 import sys
 import time
 from pathlib import Path
@@ -15,10 +16,15 @@ FOLDED = {
     "mystnb": {"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"},
     "jupyter": {"source_hidden": True, "outputs_hidden": True},
 }
+FIGURE = {
+    "tags": ["hide-input"],
+    "mystnb": {"code_prompt_show": "Show the figure's code", "code_prompt_hide": "Hide the code"},
+}
+ONLY_SHOWS = re.compile(r"show\((\n    .*)+\n\)")
 
 
 def tidy(notebook: nbformat.NotebookNode) -> None:
-    """Drop volatile metadata, and fold the cells that begin with ``# Solution``."""
+    """Drop volatile metadata, and fold solutions and the code of cells that only show a figure."""
     notebook.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}}
     notebook.nbformat_minor = 5
     for number, cell in enumerate(notebook.cells):
@@ -26,6 +32,8 @@ def tidy(notebook: nbformat.NotebookNode) -> None:
         cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
         if cell.cell_type == "code" and cell.source.startswith("# Solution"):
             cell.metadata.update(FOLDED)
+        elif cell.cell_type == "code" and ONLY_SHOWS.fullmatch(cell.source):
+            cell.metadata.update(FIGURE)
         for output in cell.get("outputs", []):
             output.get("data", {}).pop(WIDGET, None)  # it dies with its kernel; the still remains
 

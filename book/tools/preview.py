@@ -49,7 +49,7 @@ def photograph(pages: list[Path], site: Path, output: Path) -> None:
                 for number, top in enumerate(range(0, height, STRIP), start=1):
                     clip = {"x": 0, "y": top, "width": width, "height": STRIP}
                     picture = output / f"{page.stem}-{view}-{number}.png"
-                    tab.screenshot(path=picture, clip=clip, full_page=True)
+                    tab.screenshot(path=picture, clip=clip, full_page=True, animations="disabled")
                 print(f"{output / page.stem}-{view}-*.png")
                 tab.close()
 

@@ -1,0 +1,1 @@
+"""The explorers: one module each, on the machinery in ``explorer.py``."""
