@@ -72,6 +72,11 @@ class Rule:
         return len(self.code) - 1
 
     @property
+    def states(self) -> tuple[int, int]:
+        """The two spins."""
+        return (-1, 1)
+
+    @property
     def table(self) -> np.ndarray:
         """Next spins, shape (2, d + 1): row 0 for a node at -1, row 1 for a node at +1."""
         return np.array([_ACTIONS[c] for c in self.code], dtype=np.int8).T.copy()
@@ -91,15 +96,14 @@ class Rule:
 class GeneralRule:
     """A rule on any finite set of states, given as a Python function.
 
-    It runs on a plain solver whose cost is ``len(states) ** ((d + 1) * (p + c))``, so keep d and
-    p small.
+    It runs on a plain solver whose cost is ``len(states) ** (d * (p + c))``, so keep d and p small.
 
     Parameters
     ----------
     update : callable
         ``update(own, neighbours)`` returns the next state. `neighbours` is a tuple. On a given
-        graph it follows the graph's order of nodes; on a random regular graph every node puts
-        its neighbours in a random order of its own.
+        graph it follows the graph's order of nodes. A rule that depends on this order gives every
+        edge its own message, so it needs `solve_graph`: `solve` refuses it.
     states : sequence of numbers
         The states. Magnetisations are their mean, and energies the mean of their products.
     degree : int, optional

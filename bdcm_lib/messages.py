@@ -1,0 +1,82 @@
+"""The messages behind a solution, in the compact form that the solver works with."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .checks import require_memory
+from .observables import Key
+from .trajectories import SPINS, Ensemble, trajectory_index
+
+
+def sublattice_times(ensemble: Ensemble) -> tuple[range, range]:
+    """The free times of each parity."""
+    return ensemble.free_times[0::2], ensemble.free_times[1::2]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Messages:
+    """log χ over the ensemble's own trajectories, with the weights that produced it.
+
+    `factors` holds one matrix (sender, receiver) on a regular graph; or two, for a sender at even
+    and at odd times, whose product is the message; or, on a given graph, one array with a matrix
+    for each direction of each edge. Impossible pairs hold -inf.
+    """
+
+    ensemble: Ensemble
+    states: tuple[float, ...]
+    factors: tuple[np.ndarray, ...]
+    multipliers: Mapping[Key, float]
+    log_node_weights: tuple[np.ndarray, ...] = ()  # one for each factor
+    log_edge_weight: np.ndarray | None = None
+
+    @property
+    def on_graph(self) -> bool:
+        """Whether there is a message for each edge."""
+        return self.factors[0].ndim == 3
+
+    def _positions(self, trajectories: np.ndarray, times: Sequence[int]) -> np.ndarray:
+        """Each trajectory's row among the ensemble's, judged by its states at `times`."""
+        if self.states == SPINS:
+            return trajectory_index(trajectories[:, list(times)])
+        known = trajectory_index(self.ensemble.trajectories(self.states), self.states)
+        found = np.searchsorted(known, trajectory_index(trajectories, self.states))
+        return found.clip(max=len(known) - 1)
+
+    def log_at(self, senders: np.ndarray, receivers: np.ndarray) -> np.ndarray:
+        """log χ on the given trajectories, of which only the free times are read."""
+        split = len(self.factors) == 2
+        times = sublattice_times(self.ensemble) if split else (self.ensemble.free_times,)
+        total = np.zeros(())
+        for factor, own, other in zip(self.factors, times, times[::-1], strict=True):
+            rows, columns = self._positions(senders, own), self._positions(receivers, other)
+            total = total + factor[..., rows[:, None], columns]
+        return total
+
+    def log_full(self) -> np.ndarray:
+        """log χ on every pair of the ensemble's trajectories."""
+        if len(self.factors) == 1:
+            return self.factors[0]
+        size = 32.0 * 4.0 ** len(self.ensemble.free_times)
+        require_memory(size, "The full message", "Its two sublattice factors are far smaller.")
+        spins = self.ensemble.spins()
+        return self.log_at(spins, spins)
+
+    def log_start(
+        self, ensemble: Ensemble, senders: np.ndarray, receivers: np.ndarray
+    ) -> np.ndarray:
+        """A finite first guess for another ensemble, made by lining up the two attractors."""
+        mine = self.ensemble
+        lag = np.arange(mine.length) - mine.p
+        times = np.where(lag < 0, np.maximum(ensemble.p + lag, 0), ensemble.p + lag % ensemble.c)
+        guess = self.log_at(senders[:, times], receivers[:, times])
+        known = np.isfinite(guess)
+        return guess if known.all() else np.where(known, guess, guess[known].min(initial=0.0))
+
+
+def normalised(log_values: np.ndarray, axis: tuple[int, ...] | int = (-2, -1)) -> np.ndarray:
+    """exp(`log_values`), scaled to sum to 1 over `axis`."""
+    values = np.exp(log_values - log_values.max(axis=axis, keepdims=True))
+    values /= values.sum(axis=axis, keepdims=True)
+    return values

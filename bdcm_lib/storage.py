@@ -1,0 +1,149 @@
+"""Save and load solutions and the state of unfinished solves."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .archive import FilePath, as_path, read_archive, write_archive
+from .messages import Messages
+from .observables import Key, name_of
+from .rules import Rule
+from .solution import GraphMarginals, Solution
+from .trajectories import Ensemble
+
+_VERSION = 1
+_NUMBERS = ("entropy", "free_entropy", "rho", "residual", "iterations", "_minority_share")
+_CONTAINERS = {"tuple": tuple, "frozenset": frozenset}
+
+
+def named(values: Mapping[Key, float]) -> dict[str, float]:
+    """Functions cannot be stored, so their names stand for them, numbered if they clash."""
+    result = {key: value for key, value in values.items() if isinstance(key, str)}
+    for position, (key, value) in enumerate(values.items()):
+        if not isinstance(key, str):
+            result[name_of(key) if name_of(key) not in result else f"{name_of(key)}#{position}"] = (
+                value
+            )
+    return result
+
+
+def _encode_label(label: Any) -> Any:
+    label = label.item() if isinstance(label, np.generic) else label
+    if isinstance(label, str | int | float | None):
+        return label
+    for name, container in _CONTAINERS.items():
+        if isinstance(label, container):
+            return {name: [_encode_label(part) for part in label]}
+    raise TypeError(
+        f"the node label {label!r} cannot be saved: labels must be strings, numbers, or tuples or "
+        "frozensets of those. Nothing was written"
+    )
+
+
+def _decode_label(label: Any) -> Hashable:
+    if not isinstance(label, dict):
+        return label
+    ((name, parts),) = label.items()
+    return _CONTAINERS[name](map(_decode_label, parts))
+
+
+def _pack(messages: Messages) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    header = {
+        "ensemble": asdict(messages.ensemble),
+        "states": np.array(messages.states).tolist(),
+        "multipliers": named(messages.multipliers),
+        "factors": len(messages.factors),
+        "edge_weight": messages.log_edge_weight is not None,
+    }
+    arrays = {f"factor_{i}": factor for i, factor in enumerate(messages.factors)}
+    arrays |= {f"node_weight_{i}": weight for i, weight in enumerate(messages.log_node_weights)}
+    if messages.log_edge_weight is not None:
+        arrays["edge_weight"] = messages.log_edge_weight
+    return header, arrays
+
+
+def _unpack(header: dict[str, Any], arrays: Any) -> Messages:
+    factors = tuple(arrays[f"factor_{i}"] for i in range(header["factors"]))
+    on_graph = factors[0].ndim == 3
+    return Messages(
+        Ensemble(**header["ensemble"]),
+        tuple(header["states"]),
+        factors,
+        header["multipliers"],
+        () if on_graph else tuple(arrays[f"node_weight_{i}"] for i in range(len(factors))),
+        arrays["edge_weight"] if header["edge_weight"] else None,
+    )
+
+
+def save(solution: Solution, path: FilePath) -> None:
+    """See `Solution.save`."""
+    header, arrays = _pack(solution._messages) if solution._messages else ({}, {})
+    header |= {
+        "ensemble": asdict(solution._ensemble),
+        "rule": solution.rule.code if isinstance(solution.rule, Rule) else None,
+        "numbers": {name.lstrip("_"): getattr(solution, name) for name in _NUMBERS},
+    }
+    arrays |= {"magnetizations": solution.magnetizations, "energies": solution.energies}
+    if graph := solution._graph:
+        header["labels"] = [_encode_label(label) for label in graph.labels]
+        arrays |= {"node_marginals": graph.nodes, "mean_edge_marginal": graph.mean_edge}
+    write_archive(as_path("file", path), "solution", _VERSION, header, arrays)
+
+
+def load(path: FilePath) -> Solution:
+    """Read a solution that `Solution.save` wrote.
+
+    Python functions are not stored: a `GeneralRule` comes back as None, and the multiplier of
+    your own observable comes back under the function's name.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, of another kind, or from a newer release.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     bd.solve("11+00", p=2).save(pathlib.Path(folder, "quench.npz"))
+    ...     print(f"{bd.load(pathlib.Path(folder, 'quench.npz')).energy:.4f}")
+    -0.5156
+    """
+    with read_archive(as_path("file", path), "solution", _VERSION) as (header, arrays):
+        messages = _unpack(header, arrays) if "factors" in header else None
+        graph = None
+        if "labels" in header:
+            labels = tuple(map(_decode_label, header["labels"]))
+            graph = GraphMarginals(labels, arrays["node_marginals"], arrays["mean_edge_marginal"])
+        return Solution(
+            rule=None if header["rule"] is None else Rule(header["rule"]),
+            magnetizations=arrays["magnetizations"],
+            energies=arrays["energies"],
+            multipliers=messages.multipliers if messages else {},
+            _ensemble=Ensemble(**header["ensemble"]),
+            _messages=messages,
+            _graph=graph,
+            **{name: header["numbers"][name.lstrip("_")] for name in _NUMBERS},
+        )
+
+
+def save_checkpoint(path: Path, problem: dict[str, Any], messages: Messages) -> None:
+    """Store an iterate, with a description of the problem that it belongs to."""
+    header, arrays = _pack(messages)
+    write_archive(path, "checkpoint", _VERSION, {**header, "problem": problem}, arrays)
+
+
+def load_checkpoint(path: Path, problem: dict[str, Any]) -> Messages:
+    """Read an iterate, provided that it belongs to `problem`."""
+    with read_archive(path, "checkpoint", _VERSION) as (header, arrays):
+        saved, messages = dict(header["problem"]), _unpack(header, arrays)
+    for name, value in problem.items():
+        if saved.get(name) != value:
+            raise ValueError(
+                f"the checkpoint {path} was made with {name}={saved.get(name)}, not "
+                f"{name}={value}: delete it or choose another file"
+            )
+    return messages
