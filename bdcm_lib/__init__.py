@@ -1,6 +1,11 @@
 """The backtracking dynamical cavity method: basins of attraction on sparse graphs."""
 
+from .cavity.any_graph import solve_graph
+from .cavity.consensus import consensus_threshold
+from .cavity.equilibrium import equilibrium
+from .cavity.phases import binary_entropy, entropy_curves, transitions
 from .cavity.regular import forward, solve
+from .cavity.replicas import population_dynamics, stability
 from .empirics.enumeration import count_exact
 from .empirics.estimates import extrapolate, summarize
 from .empirics.random_graphs import random_regular_graph
@@ -16,14 +21,22 @@ __all__ = [
     "Rule",
     "Solution",
     "TooLargeError",
+    "binary_entropy",
+    "consensus_threshold",
     "count_exact",
+    "entropy_curves",
+    "equilibrium",
     "extrapolate",
     "forward",
     "load",
     "majority",
     "minority",
+    "population_dynamics",
     "random_regular_graph",
     "simulate",
     "solve",
+    "solve_graph",
+    "stability",
     "summarize",
+    "transitions",
 ]

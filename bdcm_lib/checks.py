@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Collection
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,16 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"unknown {name} {value!r}: choose from {', '.join(map(repr, choices))}")
     return value
+
+
+def executor_or_none(executor: Any) -> Executor | None:
+    """Return `executor` if it is one."""
+    if not isinstance(executor, Executor | None):
+        raise TypeError(
+            "executor must be a concurrent.futures executor (from a Dask client, "
+            f"client.get_executor()), not a {type(executor).__name__}"
+        )
+    return executor
 
 
 def machine_memory() -> int:

@@ -34,6 +34,10 @@ class Curve:
     points: dict[float, Solution]
     lost: dict[float, float] = field(default_factory=dict)  # with the length of the failed step
 
+    def nearest(self, t: float) -> Solution:
+        """The known point that is closest to `t`."""
+        return self.points[min(self.points, key=lambda known: abs(known - t))]
+
     def _guess(self, t: float) -> Messages:
         def unsuited(known: float) -> tuple[bool, float]:
             # An infinite multiplier has cut the message down, which makes it a poor start.

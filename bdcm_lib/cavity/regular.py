@@ -40,6 +40,12 @@ def regular_rule(rule: Any) -> Rule | GeneralRule:
     return rule
 
 
+def count_rule(rule: Any) -> Rule:
+    """As `regular_rule`, where only a rule with a code will do."""
+    regular_rule(checked := as_rule(rule))
+    return checked
+
+
 def _require_unordered(rule: Rule | GeneralRule, ensemble: Ensemble) -> None:
     if isinstance(rule, Rule):
         return

@@ -1,0 +1,134 @@
+"""Branches: the fixed points of one attractor type, followed as m_init changes."""
+
+import hashlib
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..messages import Messages
+from ..observables import Constraints
+from ..rules import Rule
+from ..solution import Solution
+from ..storage import load
+from ..trajectories import Ensemble
+from .continuation import Curve
+from .emptiness import proven_empty
+from .mixing import Schedule
+from .search import CAUTIOUS, Problem, converge_somehow
+
+# Where each type of attractor is looked for: the cycle length and the condition.
+FAMILIES = (
+    ("homogeneous", 1, "all_plus"),
+    ("homogeneous", 1, "all_minus"),
+    ("all_rattling", 2, "all_rattling"),
+    ("mixed", 1, "any"),
+    ("partially_rattling", 2, "any"),
+)
+_SEEDS = (0.0, 0.2, 0.4, 0.6, 0.8, 0.1, 0.3, 0.5, 0.7, 0.9, 0.96)
+_RETRY = Schedule(step=0.6, patience=150)
+
+
+@dataclass(frozen=True)
+class Family:
+    """The fixed points of one attractor type in one ensemble."""
+
+    rule: Rule
+    ensemble: Ensemble
+    attractor_type: str
+    folder: Path | None = None  # keeps every result, so that a killed sweep replays them
+
+    def problem(self, m_init: float | None) -> Problem:
+        """The problem at `m_init`, or with m_init left free."""
+        fix = {} if m_init is None else {"m_init": m_init}
+        return Problem(self.rule, self.ensemble, Constraints(fix, {}))
+
+    def solve(self, m_init: float | None, start: Messages | None, step: str) -> Solution | None:
+        """Any fixed point, or None. `step` tells this attempt from others at the same m_init."""
+        if self.folder is None:
+            return self._solve(m_init, start)
+        name = hashlib.sha256(repr((self.rule, self.ensemble, m_init, step)).encode()).hexdigest()
+        solved, failed = (self.folder / f"{name[:24]}.{end}" for end in ("npz", "failed"))
+        if not solved.exists() and not failed.exists():
+            solution = self._solve(m_init, start)
+            solution.save(solved) if solution else failed.touch()
+        return load(solved) if solved.exists() else None
+
+    def _solve(self, m_init: float | None, start: Messages | None) -> Solution | None:
+        schedules = [None, *CAUTIOUS] if m_init is None else [None, _RETRY] if start else [None]
+        return converge_somehow(self.problem(m_init), start, schedules)
+
+
+@dataclass
+class Branch:
+    """One connected curve of a family."""
+
+    family: Family
+    curve: Curve
+    unsolved: set[float] = field(default_factory=set)  # where nothing at all converged
+
+    def at(self, m_init: float, resolution: float) -> Solution | None:
+        """The branch's point at `m_init`, or None if it is lost before."""
+        return self.curve.reach(m_init, self._attempt, resolution)
+
+    def _attempt(self, m_init: float, guess: Messages) -> Solution | None:
+        nearest = sorted(self.curve.points, key=lambda known: abs(known - m_init))[:2]
+        found = self.family.solve(m_init, guess, repr(nearest))
+        if found is None:
+            self.unsolved.add(m_init)
+        return found if found and found.attractor_type == self.family.attractor_type else None
+
+    def follow(self, grid: Sequence[float], resolution: float, tick: Callable[[], None]) -> None:
+        """Visit the grid outwards from the first point, until the branch or its entropy ends."""
+        first = next(iter(self.curve.points))
+        for side in ([m for m in grid if m >= first], [m for m in grid[::-1] if m < first]):
+            previous = self.curve.points[first].entropy
+            for m_init in side:
+                found = self.at(m_init, resolution)
+                tick()
+                if found is None or found.entropy < min(previous, 0):
+                    break
+                previous = found.entropy
+
+    def covers(self, m_init: float) -> bool:
+        """Whether `m_init` lies between points that were found."""
+        return min(self.curve.points) <= m_init <= max(self.curve.points)
+
+    def gaps(self) -> list[float]:
+        """Where the branch was lost with a positive entropy, and is not known to end."""
+        gaps = []
+        for end, outwards in ((min(self.curve.points), -1), (max(self.curve.points), 1)):
+            beyond = [m for m in self.curve.lost if (m - end) * outwards > 0]
+            # One step that fell onto another type is enough: that is how a branch ends.
+            if beyond and set(beyond) <= self.unsolved and self.curve.points[end].entropy > 0:
+                farthest = max(beyond, key=lambda m: abs(m - end))
+                if not proven_empty(self.family.problem(farthest).equations()):
+                    gaps.append(farthest)
+        inside = [m for m in self.curve.lost if self.covers(m)]
+        return gaps + inside
+
+
+def trace(
+    family: Family,
+    grid: Sequence[float],
+    resolution: float,
+    tick: Callable[[], None] = lambda: None,
+) -> list[Branch]:
+    """Find the family's branches from uniform starts, and follow each over the grid."""
+    seeds: Sequence[float | None] = [None]  # a frozen attractor has one branch: start at its top
+    if not family.ensemble.frozen_spin:
+        mirrored = () if family.rule.is_flip_symmetric else (-m for m in _SEEDS[1:])
+        seeds = [*_SEEDS, *mirrored]
+    branches: list[Branch] = []
+    for seed in seeds:
+        if seed is not None and any(branch.covers(seed) for branch in branches):
+            continue
+        found = family.solve(seed, None, "seed")
+        tick()
+        if found and found.attractor_type == family.attractor_type and found.entropy > -math.inf:
+            if seed is not None and branches and found.entropy < 0:
+                continue
+            first = min(max(found.m_init, -1.0), 1.0) if seed is None else seed
+            branches.append(Branch(family, Curve({first: found})))
+            branches[-1].follow(grid, resolution, tick)
+    return branches

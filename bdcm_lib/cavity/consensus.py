@@ -1,0 +1,73 @@
+"""How small a majority can still take everyone with it."""
+
+import math
+
+from ..checks import whole_number
+from ..errors import ConvergenceError
+from ..rules import Rule
+from ..trajectories import Ensemble
+from .branches import Branch, Family
+from .continuation import Curve
+from .emptiness import proven_empty
+from .regular import count_rule
+
+_LONGEST_STEP = 0.1
+_RESOLUTION = 1e-7
+
+
+def consensus_threshold(rule: Rule | str, p: int) -> float:
+    """The least m_init from which some start reaches all-plus within `p` steps.
+
+    The all-plus entropy is followed down from its maximum, to where it turns negative or where no
+    lower m_init can be reached at all.
+
+    Raises
+    ------
+    ValueError
+        If all-plus is not a fixed point of the rule.
+
+    Examples
+    --------
+    >>> round(bd.consensus_threshold("00+11", p=2), 6)
+    0.057029
+    """
+    rule, p = count_rule(rule), whole_number("p", p)
+    if rule(1, rule.degree) != 1:
+        raise ValueError(f"all-plus is not a fixed point of the rule {rule}, so it has no basin")
+    family = Family(rule, Ensemble(p, 1, "all_plus"), "homogeneous")
+    if p > 0 and rule(-1, 0) == 1:
+        return -1.0  # all-minus becomes all-plus in one step
+    point = family.solve(None, None, "top")
+    if point is None:
+        raise ConvergenceError(f"the all-plus entropy of {rule} at p={p} did not converge")
+    high, low = min(point.m_init, 1.0), -1.0
+    if point.entropy < 1e-12:
+        return 1.0  # nothing but all-plus itself
+    branch, m_init = Branch(family, Curve({high: point})), high
+    while high - low > _RESOLUTION:
+        slope = point.multipliers.get("m_init", 0.0)
+        newton = point.m_init - point.entropy / slope if 0 < slope < math.inf else -math.inf
+        if abs(newton - point.m_init) < 1e-10:
+            return newton
+        m_init = max(newton, high - _LONGEST_STEP)
+        m_init = m_init if low < m_init < high else (low + high) / 2
+        found = branch.at(m_init, max((high - m_init) / 4, _RESOLUTION))
+        point = found or branch.curve.nearest(m_init)
+        if found is None and point.entropy > 0:
+            low, high = max(m for m in branch.curve.lost if m < point.m_init), point.m_init
+        else:
+            low, high = (low, point.m_init) if point.entropy > 0 else (point.m_init, high)
+    if branch.curve.nearest(low).entropy <= 0 or _ends_at(branch, high):
+        return high
+    raise ConvergenceError(
+        f"the all-plus branch of {rule} at p={p} was lost at m_init = {high:.6f}, where its entropy "
+        "is still positive. The threshold is at most that; a lower p is easier."
+    )
+
+
+def _ends_at(branch: Branch, m_init: float) -> bool:
+    """Whether nothing lower can be reached: the slope diverges here, and beyond it is empty."""
+    end, inside = branch.curve.nearest(m_init), branch.at(min(m_init + 1e-3, 1), _RESOLUTION)
+    if inside is None or end.multipliers["m_init"] < inside.multipliers["m_init"] + 1:
+        return False
+    return proven_empty(branch.family.problem(max(m_init - 0.01, -1)).equations())
