@@ -38,6 +38,7 @@ sphinx:
     html_theme_options:
       navbar_persistent: []
       use_download_button: true
+    html_context: {default_mode: auto}
     language: en
     bibtex_reference_style: author_year
     myst_heading_anchors: 3

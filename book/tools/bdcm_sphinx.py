@@ -3,7 +3,16 @@
 import os
 from typing import Any
 
+from docutils import nodes
 from sphinx.application import Sphinx
+
+
+def keep_tags(app: Sphinx, doctree: nodes.document) -> None:
+    """Sphinx wraps an equation of several lines in ``split``, which forbids a ``\\tag``."""
+    for block in doctree.findall(nodes.math_block):
+        if r"\tag" in block.astext() and not block.get("nowrap"):
+            block["nowrap"] = True
+            block[:] = [nodes.Text(rf"\[{block.astext()}\]")]
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
@@ -11,4 +20,5 @@ def setup(app: Sphinx) -> dict[str, Any]:
     os.environ["BDCM_PROGRESS"] = "0"
     os.environ["BDCM_STATIC_EXPLORERS"] = "1"
     app.set_html_assets_policy("always")  # captions hold maths that Sphinx does not see
+    app.connect("doctree-read", keep_tags)
     return {"parallel_read_safe": True}
