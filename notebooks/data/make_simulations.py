@@ -1,4 +1,4 @@
-"""Make the stored simulations: about 15 CPU-minutes. If it is killed, run it again to resume.
+"""Make the stored simulations: about 10 CPU-minutes. If it is killed, run it again to resume.
 
     python notebooks/data/make_simulations.py [quench] [overview] [sampled_p3] [zoom] [peaks]
 
@@ -11,6 +11,7 @@ import shutil
 import sys
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ import bdcm_lib as bd
 from bdcm_lib.attractors import ATTRACTOR_TYPES
 
 HERE = Path(__file__).parent
-CHECKPOINTS = HERE / ".simulation_checkpoints"
+CHECKPOINTS = HERE / ".checkpoints" / "simulations"
 RULES = ("000111", "00+11", "00-11")
 SEED = 0
 
@@ -41,10 +42,10 @@ ZOOMS = {
 EXPONENTS = np.linspace(0.1, 1.0, 91)
 
 
-def means(name: str, rule: str, n: int, seed: int = SEED, **options: object) -> pd.DataFrame:
+def means(name: str, rule: str, n: int, seed: int = SEED, **options: Any) -> pd.DataFrame:
     """Simulate, and average for each m_init."""
     checkpoint = CHECKPOINTS / f"{name}_{rule}_{n}_{seed}.npz"
-    runs = bd.simulate(rule, n=n, seed=seed, checkpoint=checkpoint, **options)  # type: ignore[arg-type]
+    runs = bd.simulate(rule, n=n, seed=seed, checkpoint=checkpoint, **options)
     if runs.hit_limit.any():
         raise RuntimeError(f"a run of {rule} at n={n} hit the step limit")
     shares = {kind: runs.attractor_type == kind for kind in ATTRACTOR_TYPES}
@@ -135,11 +136,15 @@ def peak(curve: pd.DataFrame) -> pd.Series:
 
 
 def limit(found: pd.DataFrame) -> pd.Series:
-    """Extrapolate with an unknown exponent; add the shift when small sizes are dropped."""
+    """Extrapolate with an unknown exponent; the error includes the largest shift of other fits.
+
+    Those drop the one or two smallest sizes, or take a parabola in n^(-1/3), which can turn round.
+    """
     whole, *fewer = (
         bd.extrapolate(found.n[k:], found.m_init[k:], found.error[k:], EXPONENTS) for k in range(3)
     )
-    shift = max(abs(fit.limit - whole.limit) for fit in fewer)
+    parabola = Polynomial.fit(found.n ** (-1 / 3), found.m_init, 2, w=1 / found.error)
+    shift = max(abs(other - whole.limit) for other in [parabola(0), *(f.limit for f in fewer)])
     return pd.Series({"m_init": whole.limit, "error": np.hypot(whole.error, shift)})
 
 
@@ -155,8 +160,7 @@ def main(names: list[str]) -> None:
     parts = {part.__name__: part for part in (quench, overview, sampled_p3, zoom, peaks)}
     if unknown := set(names) - set(parts):
         sys.exit(f"unknown part {unknown.pop()!r}: choose from {', '.join(parts)}")
-    CHECKPOINTS.mkdir(exist_ok=True)
-    (CHECKPOINTS / ".gitignore").write_text("*\n")
+    CHECKPOINTS.mkdir(parents=True, exist_ok=True)
     for name in names or parts:
         parts[name]()
     if not names:
