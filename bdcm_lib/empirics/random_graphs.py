@@ -33,7 +33,8 @@ def random_regular_graph(n: int, d: int, seed: int = 0) -> np.ndarray:
     thus differs from a uniform pairing in a number of edges that does not grow with n. Up to
     n = 40 d, where that would matter most, ten further switches per edge are proposed, a Markov
     chain whose limit is uniform; larger graphs get 200 d² proposals. Tests of the frequencies of
-    all graphs on six nodes, and of triangle counts on larger ones, detect no bias.
+    all graphs on six nodes, and of triangle counts on larger ones, detect no bias. The time
+    grows as n d² (a second for n = 10⁶ and d = 10), so degrees in the thousands are slow.
 
     Examples
     --------

@@ -1,24 +1,20 @@
 """Sample runs of the dynamics, from random starts to their attractors."""
 
-import hashlib
 import math
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..attractors import classify
 from ..checks import real_number, require_memory, whole_number
-from ..graphs import as_network, node_rules
-from ..rules import GeneralRule, Rule, as_rule
-from ..running import progress_bar, thread_count
-from .dynamics import MEASURED, Limits, PackedDynamics, PlainDynamics
-from .jobs import Jobs, Key
-from .random_graphs import check_size, random_neighbours
+from ..running import thread_count
+from .dynamics import MEASURED, Limits
+from .experiment import Experiment, collect, given_system, plus_counts, random_system
+from .jobs import Jobs
 from .words import LANES
 
 if TYPE_CHECKING:
@@ -114,13 +110,14 @@ def simulate(
         raise ValueError("max_attempts has no meaning without max_transient")
     max_attempts = whole_number("max_attempts", max_attempts, least=1)
 
-    system = (
-        _random_system(rule, n, couplings) if graph is None else _given(rule, n, graph, couplings)
-    )
+    if graph is None:
+        system = random_system(rule, n, couplings)
+    else:
+        system = given_system(rule, n, graph, couplings)
     if tolerance is None:
         tolerance = min(0.05, system.n**-0.5)
     tolerance = real_number("tolerance", tolerance, 0, 0.5)
-    plus = _plus_counts(m_init, system)
+    plus = plus_counts(m_init, system)
     if checkpoint is not None and system.is_general:
         raise ValueError("a checkpoint cannot tell one GeneralRule from another, so it takes none")
     per_run = system.n * (8 * limits.max_steps + 300) if system.is_general else 80 * system.n
@@ -131,7 +128,7 @@ def simulate(
         "Use fewer nodes, samples or steps.",
     )
 
-    experiment = _Experiment(system, plus, seed, int(runs_per_graph), max_attempts, samples, limits)
+    experiment = Experiment(system, plus, seed, int(runs_per_graph), max_attempts, samples, limits)
     parameters = {
         "rule": system.rule_text,
         "graph": system.fingerprint,
@@ -145,134 +142,11 @@ def simulate(
         "max_attempts": max_attempts,
         "record_steps": limits.recorded - 1 if limits.recorded else None,
     }
-    tables = _collect(experiment, Jobs(experiment.run_job, executor, checkpoint, parameters))
+    tables = collect(experiment, Jobs(experiment.run_job, executor, checkpoint, parameters))
     return _data_frame(experiment, tables, tolerance)
 
 
-@dataclass(frozen=True)
-class _System:
-    """Rules on a given graph, which has its `dynamics`, or one rule on random regular graphs."""
-
-    n: int
-    slots: int
-    rules: list[Any]
-    dynamics: PackedDynamics | PlainDynamics | None = None
-    fingerprint: str = "random regular"
-
-    @property
-    def is_general(self) -> bool:
-        return any(isinstance(rule, GeneralRule) for rule in self.rules)
-
-    @property
-    def rule_text(self) -> str:
-        return " ".join(map(str, self.rules))
-
-    def draw(self, rng: np.random.Generator) -> Any:
-        if self.dynamics is not None:
-            return self.dynamics
-        neighbours = random_neighbours(self.n, self.rules[0].degree, rng)
-        if self.is_general:
-            links = [[(j, 1) for j in row] for row in neighbours.tolist()]
-            return PlainDynamics(self.rules * self.n, links)
-        return PackedDynamics(self.rules, [2 * neighbours])
-
-
-def _random_system(rule: Any, n: Any, couplings: Any) -> _System:
-    if couplings is not None:
-        raise ValueError("couplings need a graph: pass graph=bd.random_regular_graph(n, d)")
-    rule = rule if isinstance(rule, GeneralRule) else as_rule(rule)
-    if rule.degree is None:
-        raise ValueError("give the GeneralRule a degree, or pass a graph")
-    n, d = check_size(100_000 if n is None else n, rule.degree)
-    return _System(n, n * d, [rule])
-
-
-def _given(rule: Any, n: Any, graph: Any, couplings: Any) -> _System:
-    network = as_network(graph, couplings)
-    if n is not None and whole_number("n", n) != network.n:
-        raise ValueError(f"n={n}, but the graph has {network.n} nodes: leave n out")
-    rules, index = node_rules(rule, network)
-    kind: Any = PackedDynamics if all(isinstance(each, Rule) for each in rules) else PlainDynamics
-    digest = hashlib.sha256()
-    for array in network.edges, network.couplings, index:
-        digest.update(array.astype("<i8").tobytes())
-    dynamics = kind.on(network, rules, index)
-    return _System(network.n, network.edges.size, rules, dynamics, digest.hexdigest()[:16])
-
-
-def _plus_counts(m_init: Any, system: _System) -> list[int | None]:
-    if m_init is None:
-        return [None]
-    for rule in system.rules:
-        if isinstance(rule, GeneralRule) and set(rule.states) != {-1, 1}:
-            raise ValueError(f"states {rule.states} need m_init=None, for uniform random starts")
-    values: Any = np.array(m_init, object).ravel() if np.ndim(m_init) <= 1 else []
-    if not len(values):
-        raise ValueError("m_init must be a number, or a flat list of at least one number")
-    return [round(system.n * (1 + real_number("m_init", m, -1, 1)) / 2) for m in values]
-
-
-@dataclass(frozen=True)
-class _Experiment:
-    """The work, cut into jobs that depend on the arguments alone. A point is one `m_init`."""
-
-    system: _System
-    plus: list[int | None]
-    seed: int
-    batch: int
-    max_attempts: int
-    samples: int
-    limits: Limits
-
-    @property
-    def job_size(self) -> int:
-        """Attempts in a job: some tens of milliseconds' worth, or one batch on a large graph."""
-        batches = 1 if self.system.is_general else max(1, 100_000 // (self.system.n + 1000))
-        return self.batch * batches
-
-    def run_job(self, key: Key, tick: Callable[[], None]) -> np.ndarray:
-        """The runs that are kept, each led by its number among the attempts of its point."""
-        point, job = key
-        entropy = np.random.SeedSequence(self.seed, spawn_key=(self.system.n, point, job))
-        rng = np.random.default_rng(entropy)
-        tables, kept = [], 0
-        end = min((job + 1) * self.job_size, self.max_attempts)
-        for first in range(job * self.job_size, end, self.batch):
-            runs = min(self.batch, end - first)
-            dynamics = self.system.draw(rng)
-            starts = dynamics.starts(self.plus[point], runs, rng)
-            table = dynamics.run(starts, runs, self.limits, tick)
-            tables.append(np.column_stack([first + np.arange(runs), table])[table[:, 1] != np.inf])
-            if (kept := kept + len(tables[-1])) >= self.samples:
-                break
-        return np.concatenate(tables)
-
-
-def _collect(experiment: _Experiment, jobs: Jobs) -> list[np.ndarray]:
-    """For each point, the first runs that are kept, in order of attempt and not of completion."""
-    samples, size = experiment.samples, experiment.job_size
-    most = math.ceil(experiment.max_attempts / size)
-    kept = dict.fromkeys(range(len(experiment.plus)), 0)
-    ends = dict.fromkeys(kept, 0)
-    with progress_bar("simulate", samples * len(kept), "run") as bar:
-
-        def report(key: Key) -> None:
-            gained = min(len(jobs.done[key]), samples - kept[key[0]])
-            kept[key[0]] += gained
-            bar.update(gained)
-
-        begin, end = 0, min(most, math.ceil(samples / size))
-        while begin < most and (short := [point for point in kept if kept[point] < samples]):
-            jobs.complete(((point, job) for point in short for job in range(begin, end)), report)
-            ends.update(dict.fromkeys(short, end))
-            begin, end = end, min(most, end + min(end // 4 + 2, 256))
-    return [
-        np.concatenate([jobs.done[point, job] for job in range(end)])[:samples]
-        for point, end in ends.items()
-    ]
-
-
-def _data_frame(experiment: _Experiment, tables: list[np.ndarray], tolerance: float) -> Any:
+def _data_frame(experiment: Experiment, tables: list[np.ndarray], tolerance: float) -> Any:
     import pandas as pd
 
     attempts = [

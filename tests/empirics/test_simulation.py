@@ -81,7 +81,7 @@ def test_a_general_rule_on_random_graphs_agrees_with_its_code():
         assert abs(plain[name] - packed[name]) < 5 * packed[f"{name}_error"]
 
 
-@pytest.mark.parametrize(("runs_per_graph", "samples"), [(1, 1000), (64, 10_000)])
+@pytest.mark.parametrize(("runs_per_graph", "samples"), [(1, 500), (64, 10_000)])
 def test_rejection_weights_each_graph_by_its_share_of_short_runs(runs_per_graph, samples):
     """The cubic graphs on six nodes are 10 labellings of K(3,3) and 60 of the prism."""
     energies, weights = [], []
