@@ -1,6 +1,7 @@
 """The book's Sphinx extension."""
 
 import os
+import tempfile
 from typing import Any
 
 from docutils import nodes
@@ -19,6 +20,9 @@ def setup(app: Sphinx) -> dict[str, Any]:
     # The kernels that execute the pages inherit these.
     os.environ["BDCM_PROGRESS"] = "0"
     os.environ["BDCM_STATIC_EXPLORERS"] = "1"
+    folder = tempfile.TemporaryDirectory()
+    os.environ["BDCM_BUILD_FOLDER"] = folder.name
+    app.connect("build-finished", lambda *_: folder.cleanup())
     app.set_html_assets_policy("always")  # captions hold maths that Sphinx does not see
     app.connect("doctree-read", keep_tags)
     return {"parallel_read_safe": True}

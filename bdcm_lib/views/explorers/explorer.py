@@ -6,8 +6,9 @@ import json
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from importlib.resources import files
+from pathlib import Path
 from typing import Any, Literal
 
 from ..display import show
@@ -43,7 +44,8 @@ class Frame:
 
 def magnetisation_slider(steps: int, start: float) -> Control:
     values = [step / steps for step in range(steps + 1)]
-    return Control("initial magnetisation", values, start, "slider", number, instant=True)
+    name_of = partial(number, digits=1 if steps == 10 else 3)
+    return Control("initial magnetisation", values, start, "slider", name_of, instant=True)
 
 
 def _asset(name: str) -> str:
@@ -66,12 +68,21 @@ class Explorer:
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
         if os.environ.get("BDCM_STATIC_EXPLORERS") == "1":
-            return {"text/html": self.to_html()}
+            return {"text/html": self._once_per_build()}
         first = self._first
         alt = " ".join(panel.alt for panel in first.panels)
         text = first.text.replace("{", "").replace("}", "")
         still = show(first.panels, caption=f"{text} Run this cell to get the controls.", alt=alt)
         return self.widget._repr_mimebundle_() | {"text/html": still.html, "text/plain": repr(self)}
+
+    def _once_per_build(self) -> str:
+        """Pages that show the same explorer share it, through a folder that lasts one build."""
+        if not (folder := os.environ.get("BDCM_BUILD_FOLDER")):
+            return self.to_html()
+        stored = Path(folder, f"{self.title}.html")
+        if not stored.exists():
+            stored.write_text(self.to_html(), "utf-8")
+        return stored.read_text("utf-8")
 
     @cached_property
     def _first(self) -> Frame:

@@ -1,5 +1,6 @@
 """Any rule code: its entropy curves beside a simulation."""
 
+import warnings
 from functools import lru_cache
 
 import numpy as np
@@ -13,29 +14,31 @@ from ..svg import Chart
 from .explorer import Control, Explorer, Frame
 from .phases import M_INIT, entropy_chart
 
-_SUGGESTED = ("0011", "00+11", "00-11", "11+00", "0++1", "00111", "++11", "0001111")
+_SUGGESTED = ("0011", "0++1", "++11", "0110", "11+00")
 _DEGREES = range(2, 9)
 _NODES, _RUNS, _MAX_STEPS = 2000, 32, 300
+_GRID = np.arange(-20, 21) / 20
 _OTHER = "longer or no cycle"
 
 
 @lru_cache(maxsize=64)
 def _simulated(rule: bd.Rule) -> pd.DataFrame:
     """The share of runs of each outcome, by m_init."""
-    grid = np.linspace(-1, 1, 21)
-    runs = bd.simulate(rule, _NODES, grid, _RUNS, max_steps=_MAX_STEPS)
+    runs = bd.simulate(rule, _NODES, _GRID[::2], _RUNS, max_steps=_MAX_STEPS)
     short = (runs.cycle <= 2).fillna(False)
     return pd.crosstab(runs.m_init, runs.attractor_type.where(short, _OTHER), normalize="index")
 
 
 @lru_cache(maxsize=64)
 def _frame(rule: bd.Rule, p: int) -> Frame:
-    curves = bd.entropy_curves(rule, p, m_init=np.arange(-20, 21) / 20)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* branch was lost")  # the frame's text says so
+        curves = bd.entropy_curves(rule, p, m_init=_GRID)
     shares = _simulated(rule)
     alt = "The share of simulated runs that end in each attractor type."
     right = Chart("simulation", (M_INIT, -1, 1), ("share of runs", -0.05, 1.05), alt)
     for kind in (kind for kind in (*ATTRACTOR_TYPES, _OTHER) if kind in shares):
-        other = style.series(0, color=style.GREY, label="other")
+        other = style.series(1, color=style.INK, linestyle=":", label="other")
         look = other if kind == _OTHER else style.attractor(kind)
         right.line(shares.index, shares[kind], **look)
         right.points(shares.index, shares[kind], **look)
@@ -46,7 +49,9 @@ def _frame(rule: bd.Rule, p: int) -> Frame:
     )
     if _OTHER in shares:
         text += f" “Other” runs have a longer cycle, or found none in {_MAX_STEPS} steps."
-    return Frame([entropy_chart(curves, f"theory at p = {p}", -1), right], text)
+    if not curves.converged.all():
+        text += " A curve stops early where the solver lost its branch."
+    return Frame([entropy_chart(curves, f"theory at p = {p}", _GRID), right], text)
 
 
 def _draw(code: str, p: int) -> Frame:

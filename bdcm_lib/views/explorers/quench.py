@@ -31,15 +31,20 @@ def _typical(d: int, p: int) -> "bd.Solution":
 
 
 @cache
-def _curve(d: int, p: int) -> np.ndarray:
-    """Rows of energy and s / log 2, by tilting away from the typical fixed points."""
-    solutions = [_typical(d, p)]
+def _curve(d: int, p: int) -> tuple[np.ndarray, np.ndarray]:
+    """Energies and s / log 2, down to the ground state: below it there is nothing to count."""
+    from scipy.interpolate import CubicHermiteSpline
+
+    typical = _typical(d, p)
+    points = [(typical.energy, typical.entropy, 0.0)]
     for sign in (-1, 1):
-        solution = solutions[0]
+        solution = typical
         for tilt in sign * d * _TILTS:
             solution = bd.solve(bd.minority(d), p=p, tilt={"energy": tilt}, init=solution)
-            solutions.append(solution)
-    return np.array(sorted((s.energy, s.entropy / np.log(2)) for s in solutions))
+            points.append((solution.energy, solution.entropy, tilt))  # the tilt is the slope
+    spline = CubicHermiteSpline(*np.transpose(sorted(points)))
+    energies = np.linspace(max(spline.x[0], bd.equilibrium(d).e_ground), spline.x[-1], 60)
+    return energies, spline(energies) / np.log(2)
 
 
 def _draw(d: int, p: int) -> Frame:
@@ -49,9 +54,9 @@ def _draw(d: int, p: int) -> Frame:
     share = typical.entropy / np.log(2)
 
     alt = "Entropy against final energy: a cap whose top nears the simulated energy as p grows."
-    limits = ("final energy e", simulated - 0.22, simulated + 0.32)
+    limits = ("final energy e", bd.equilibrium(d).e_ground, simulated + 0.3)
     left = Chart(f"basins at p = {p}", limits, ("entropy s / log 2", 0.3, 1.03), alt)
-    left.line(*_curve(d, p).T, **backward | {"marker": None, "label": "s(e)"})
+    left.line(*_curve(d, p), **backward | {"marker": None, "label": "s(e)"})
     left.line([simulated] * 2, [0, 2], **style.REFERENCE, label="simulated")
     earlier = style.series(0, color=style.GREY, linestyle=None)
     left.points(energies[:-1], [_typical(d, t).entropy / np.log(2) for t in range(p)], **earlier)

@@ -1,0 +1,54 @@
+"""The explorers on the built site, with no kernel."""
+
+import pytest
+from playwright.sync_api import expect
+
+PLACES = [
+    ("notebooks/01_dynamics.html", "Dynamics"),
+    ("notebooks/03_factor_graph.html", "Factor graphs"),
+    ("notebooks/05_quench.html", "Quench"),
+    ("notebooks/08_transitions.html", "Phase diagram"),
+    ("book/index.html", "Phase diagram"),
+    ("notebooks/09_your_graph.html", "Playground"),
+]
+
+
+def test_no_explorer_is_missing_or_left_untested(site):
+    counts = {
+        page.relative_to(site).as_posix(): page.read_text("utf-8").count('"bdcm bdcm-explorer"')
+        for page in site.rglob("*.html")
+    }
+    assert {page: n for page, n in counts.items() if n} == {page: 1 for page, _ in PLACES}
+
+
+@pytest.mark.parametrize(("page", "title"), PLACES)
+def test_every_control_answers_the_keyboard(open_tab, base, page, title):
+    tab = open_tab(base)
+    tab.goto(base + page)
+    explorer = tab.get_by_role("group", name=title, exact=True)
+    panels, text = explorer.locator(".bdcm-panels"), explorer.locator(".bdcm-text")
+    fields = explorer.locator("input, select").all()
+    assert len(fields) >= 2
+    fields[0].focus()
+    for field in fields:
+        expect(field).to_be_focused()
+        assert field.evaluate("field => field.labels[0].firstChild.textContent.trim()")
+        before = panels.inner_html(), text.inner_text()
+        tab.keyboard.press("End" if field.input_value() == "0" else "Home")
+        assert panels.inner_html() != before[0] and text.inner_text() != before[1]
+        tab.keyboard.press("Tab")
+    expect(panels.get_by_role("img").first).to_be_visible()
+    assert tab.problems == []
+
+
+@pytest.mark.parametrize(("page", "title"), PLACES)
+def test_without_scripts_the_first_frame_is_a_still(open_tab, server, page, title):
+    texts = []
+    for scripts in (True, False):
+        tab = open_tab(server, java_script_enabled=scripts)
+        tab.goto(server + page)
+        explorer = tab.get_by_role("group", name=title, exact=True)
+        assert explorer.get_by_role("img").first.is_visible()
+        assert explorer.locator("select").first.is_visible() == scripts
+        texts.append(explorer.locator(".bdcm-text").inner_text())
+    assert texts[0] == texts[1]
