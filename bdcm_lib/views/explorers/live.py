@@ -14,11 +14,12 @@ _LONGEST_MESSAGE = 300
 
 
 def _input(control: Control) -> Any:
+    width = "360px" if control.kind == "slider" else "auto"
     common = {
         "description": control.label,
         "value": control.start,
         "style": {"description_width": "initial"},
-        "layout": {"width": "340px" if control.kind == "slider" else "auto", "max_width": "100%"},
+        "layout": {"width": width, "max_width": "95%", "margin": "2px 8px"},
     }
     if control.kind == "text":  # redrawn on Enter
         return widgets.Combobox(options=list(control.options), continuous_update=False, **common)
