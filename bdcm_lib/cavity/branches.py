@@ -2,20 +2,22 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
+from ..errors import ConvergenceError
 from ..messages import Messages
 from ..observables import Constraints
-from ..rules import Rule
+from ..rules import Rule, is_threshold
 from ..solution import Solution
 from ..storage import load
 from ..trajectories import Ensemble
 from .continuation import Curve
 from .emptiness import proven_empty
 from .mixing import Schedule
-from .search import CAUTIOUS, Problem, converge_somehow
+from .search import CAUTIOUS, NEAR_CONSENSUS, Problem, converge_somehow
 
 # Where each type of attractor is looked for: the cycle length and the condition.
 FAMILIES = (
@@ -26,6 +28,7 @@ FAMILIES = (
     ("partially_rattling", 2, "any"),
 )
 _SEEDS = (0.0, 0.2, 0.4, 0.6, 0.8, 0.1, 0.3, 0.5, 0.7, 0.9, 0.96)
+_LONGEST_STEP = 0.1
 _RETRY = Schedule(step=0.6, patience=150)
 
 
@@ -83,7 +86,7 @@ class Branch:
         first = next(iter(self.curve.points))
         for side in ([m for m in grid if m >= first], [m for m in grid[::-1] if m < first]):
             previous = self.curve.points[first].entropy
-            for m_init in side:
+            for m_init in _in_short_steps(first, side):
                 found = self.at(m_init, resolution)
                 tick()
                 if found is None or found.entropy < min(previous, 0):
@@ -108,6 +111,29 @@ class Branch:
         return gaps + inside
 
 
+def _in_short_steps(start: float, stops: Sequence[float]) -> Iterator[float]:
+    for here, there in pairwise([start, *stops]):
+        steps = math.ceil(abs(there - here) / _LONGEST_STEP - 1e-9)
+        yield from (here + (there - here) * k / steps for k in range(1, steps))
+        yield there
+
+
+def frozen_branch(family: Family) -> Branch | None:
+    """The branch that leads to all-plus or all-minus; None if that is not a fixed point."""
+    near_consensus = NEAR_CONSENSUS * (family.ensemble.frozen_spin or 0)
+    for seed in (near_consensus, None):
+        found = family.solve(seed, None, "seed")
+        if found and found.entropy > -math.inf:
+            first = min(max(found.m_init, -1.0), 1.0) if seed is None else seed
+            return Branch(family, Curve({first: found}))
+    if found is None:
+        raise ConvergenceError(
+            f"no {family.ensemble.attractor} fixed point of {family.rule} converged at "
+            f"p={family.ensemble.p}: try a lower p"
+        )
+    return None
+
+
 def trace(
     family: Family,
     grid: Sequence[float],
@@ -115,20 +141,26 @@ def trace(
     tick: Callable[[], None] = lambda: None,
 ) -> list[Branch]:
     """Find the family's branches from uniform starts, and follow each over the grid."""
-    seeds: Sequence[float | None] = [None]  # a frozen attractor has one branch: start at its top
-    if not family.ensemble.frozen_spin:
-        mirrored = () if family.rule.is_flip_symmetric else (-m for m in _SEEDS[1:])
-        seeds = [*_SEEDS, *mirrored]
     branches: list[Branch] = []
-    for seed in seeds:
-        if seed is not None and any(branch.covers(seed) for branch in branches):
-            continue
-        found = family.solve(seed, None, "seed")
-        tick()
-        if found and found.attractor_type == family.attractor_type and found.entropy > -math.inf:
-            if seed is not None and branches and found.entropy < 0:
-                continue
-            first = min(max(found.m_init, -1.0), 1.0) if seed is None else seed
-            branches.append(Branch(family, Curve({first: found})))
-            branches[-1].follow(grid, resolution, tick)
+
+    def add(branch: Branch) -> None:
+        branch.follow(grid, resolution, tick)
+        branches.append(branch)
+
+    if family.ensemble.frozen_spin:
+        if (branch := frozen_branch(family)) is None:
+            return []
+        add(branch)
+    signs = [1, -1]
+    if family.rule.is_flip_symmetric:  # the other side would be a mirror image
+        signs = [-1 if max(grid, default=0) < 0 else 1]
+    for seed in dict.fromkeys(sign * m + 0.0 for m in _SEEDS for sign in signs):
+        if branches and family.rule.is_flip_symmetric and is_threshold(family.rule):
+            break
+        if not any(branch.covers(seed) for branch in branches):
+            found = family.solve(seed, None, "seed")
+            tick()
+            least = 0 if branches else -math.inf
+            if found and found.attractor_type == family.attractor_type and found.entropy > least:
+                add(Branch(family, Curve({seed: found})))
     return branches

@@ -6,8 +6,7 @@ from ..checks import whole_number
 from ..errors import ConvergenceError
 from ..rules import Rule
 from ..trajectories import Ensemble
-from .branches import Branch, Family
-from .continuation import Curve
+from .branches import Branch, Family, frozen_branch
 from .emptiness import proven_empty
 from .regular import count_rule
 
@@ -18,7 +17,7 @@ _RESOLUTION = 1e-7
 def consensus_threshold(rule: Rule | str, p: int) -> float:
     """The least m_init from which some start reaches all-plus within `p` steps.
 
-    The all-plus entropy is followed down from its maximum, to where it turns negative or where no
+    The all-plus entropy is followed down from near m_init = 1, to where it turns negative or where no
     lower m_init can be reached at all.
 
     Raises
@@ -37,13 +36,11 @@ def consensus_threshold(rule: Rule | str, p: int) -> float:
     family = Family(rule, Ensemble(p, 1, "all_plus"), "homogeneous")
     if p > 0 and rule(-1, 0) == 1:
         return -1.0  # all-minus becomes all-plus in one step
-    point = family.solve(None, None, "top")
-    if point is None:
-        raise ConvergenceError(f"the all-plus entropy of {rule} at p={p} did not converge")
-    high, low = min(point.m_init, 1.0), -1.0
-    if point.entropy < 1e-12:
-        return 1.0  # nothing but all-plus itself
-    branch, m_init = Branch(family, Curve({high: point})), high
+    branch = frozen_branch(family)
+    assert branch is not None
+    ((high, point),), low = branch.curve.points.items(), -1.0
+    if point.entropy < 0 or high > 1 - 1e-12:  # the threshold lies higher: start from all-plus
+        high, low = 1.0, high
     while high - low > _RESOLUTION:
         slope = point.multipliers.get("m_init", 0.0)
         newton = point.m_init - point.entropy / slope if 0 < slope < math.inf else -math.inf

@@ -2,29 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-
-import numpy as np
+from dataclasses import dataclass, field
 
 from ..messages import Messages
 from ..solution import Solution
 
 # Takes the parameter and a first guess. Gives None if it finds no fixed point on the curve.
 Attempt = Callable[[float, Messages], Solution | None]
-
-
-def _extrapolated(near: Messages, far: Messages, ratio: float) -> Messages:
-    """The secant's guess, `ratio` times the distance between the two beyond `near`."""
-    if [f.shape for f in near.factors] != [f.shape for f in far.factors] or abs(ratio) > 2.01:
-        return near
-    with np.errstate(invalid="ignore"):
-        slopes = [
-            np.where(np.isfinite(a - b), a - b, 0)
-            for a, b in zip(near.factors, far.factors, strict=True)
-        ]
-    return replace(
-        near, factors=tuple(a + ratio * s for a, s in zip(near.factors, slopes, strict=True))
-    )
 
 
 @dataclass
@@ -41,26 +25,21 @@ class Curve:
     def _guess(self, t: float) -> Messages:
         def unsuited(known: float) -> tuple[bool, float]:
             # An infinite multiplier has cut the message down, which makes it a poor start.
-            return not all(map(math.isfinite, self.points[known].multipliers.values())), abs(
-                known - t
-            )
+            finite = all(map(math.isfinite, self.points[known].multipliers.values()))
+            return not finite, abs(known - t)
 
-        near, *others = sorted(self.points, key=unsuited)
-        guess = self.points[near]._fixed_point()
-        if others and not unsuited(others[0])[0]:
-            far = self.points[others[0]]._fixed_point()
-            guess = _extrapolated(guess, far, (t - near) / (near - others[0]))
-        return guess
+        return self.points[min(self.points, key=unsuited)]._fixed_point()
 
     def reach(self, t: float, attempt: Attempt, resolution: float) -> Solution | None:
-        """The fixed point at `t`, or None if the curve is lost within `resolution` before it."""
+        """The fixed point at `t`, or None if the curve ends first, at a place known to `resolution`."""
         while t not in self.points:
             known = min(self.points, key=lambda known: abs(known - t))
             in_the_way = [lost for lost in self.lost if min(known, t) <= lost <= max(known, t)]
             trial = min(in_the_way, key=lambda lost: abs(lost - known), default=t)
             # Bisect towards a failure. From much closer than before, try that point again.
             if in_the_way and abs(trial - known) > self.lost[trial] / 7:
-                if abs(trial - known) <= resolution:
+                # If t is itself the nearest failure, it may yet lie just inside the end.
+                if abs(trial - known) <= (resolution / 50 if trial == t else resolution):
                     return None
                 trial = (known + trial) / 2
             solution = attempt(trial, self._guess(trial))

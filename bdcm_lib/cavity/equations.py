@@ -78,7 +78,8 @@ class RegularEquations:
         # Logarithms grow with d, and their rounding with them.
         self.tolerance = TOLERANCE * max(1, self.layout.degree / 20)
         self.fast = any(block.has_transform for block in self.layout.blocks)
-        self.kernel_error = 0.0
+        self.kernel_error, self._noisy_updates = 0.0, 0
+        self._price_of_accuracy = max(b.exact.cost / (b.work() + 1e5) for b in self.layout.blocks)
         self.updated, self._star, self.change, self.relevance = np.empty((4, self.layout.size))
         support = self.weights.support
         self._impossible = None if support is None or support.all() else ~support
@@ -132,8 +133,10 @@ class RegularEquations:
         """One update, with the multipliers chosen inside it. Returns the residual."""
         self.send(log_message)
         residual = self.weights.refit(self.updated) + self._compare(log_message)
-        # Far from the fixed point the error estimate means little, and matters little.
-        if self.fast and self.kernel_error > max(self.tolerance, 1e-3 * residual):
+        # A wild step can spoil the estimate for a while, and the positive kernel may be far dearer.
+        noisy = self.fast and self.kernel_error > max(self.tolerance, 1e-2 * residual)
+        self._noisy_updates = self._noisy_updates + 1 if noisy else 0
+        if self._noisy_updates > min(self._price_of_accuracy / 4, 15):
             for block in self.layout.blocks:
                 block.require_exact()
             self.fast = False

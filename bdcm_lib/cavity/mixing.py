@@ -36,6 +36,7 @@ class Schedule:
     step: float = 1.0  # the share of each update that is taken
     history: int = 30
     mix_below: float = math.inf  # plain steps until the residual is this small
+    reach: float = 2.0  # the most that mixing may add to a logarithm in one step
     guarded: bool = True  # refuse mixed steps that oppose the update: they lead to saddles
     patience: int = 60  # updates without headway before giving up
     limit: int = 1000
@@ -83,10 +84,10 @@ class _Anderson:
             weights = _least_squares(gram)
             if self._schedule.guarded and step * gram[-1, -1] < overlaps[:-1] @ weights:
                 weights[:], self._count = 0, 0
-        pending = self._count % slots
+        pending, reach = self._count % slots, self._schedule.reach
 
         def move(span: slice) -> None:
-            _move(*history, weights, pending, log_message, span.start, span.stop)
+            _move(*history, weights, reach, pending, log_message, span.start, span.stop)
 
         equations.each(move, equations.spans)
         self._count += 1
@@ -188,6 +189,7 @@ def _move(
     step: float,
     change: np.ndarray,
     weights: np.ndarray,
+    reach: float,
     pending: int,
     log_message: np.ndarray,
     start: int,
@@ -203,6 +205,6 @@ def _move(
             correction[i] -= weight * past[i]
     for i in range(len(now)):
         # The fit says nothing about entries of little relevance, so they must not be flung far.
-        bounded = max(-2.0, min(2.0, correction[i]))
+        bounded = max(-reach, min(reach, correction[i]))
         values[i] += step * now[i] + bounded
         next_change[i], next_move[i] = -now[i], bounded

@@ -15,14 +15,15 @@ from ..archive import FilePath, as_path
 from ..attractors import ATTRACTOR_TYPES
 from ..checks import executor_or_none, real_number, whole_number
 from ..errors import ConvergenceError
-from ..rules import Rule
+from ..rules import Rule, is_threshold
 from ..running import progress_bar
 from ..solution import Solution
 from ..trajectories import Ensemble
 from .assembly import TIE
 from .branches import FAMILIES, Branch, Family, trace
 from .layout import require_room, splits
-from .regular import affordable, count_rule
+from .regular import count_rule
+from .rivals import affordable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,6 +64,8 @@ class _Diagram:
         folder = None if checkpoint is None else as_path("checkpoint", checkpoint)
         families = [Family(rule, Ensemble(p, c, end), kind, folder) for kind, c, end in FAMILIES]
         families = [family for family in families if affordable(rule, family.ensemble)]
+        if rule.is_flip_symmetric and is_threshold(rule):  # then all-plus wins wherever m_init >= 0
+            families = [family for family in families if family.ensemble.frozen_spin != -1]
         for ensemble in (family.ensemble for family in families):
             require_room(rule, ensemble, "sublattices" if splits(rule, ensemble) else "whole")
         self.types = tuple(
@@ -98,6 +101,17 @@ class _Diagram:
             if found and (kind not in best or found.entropy > best[kind][1].entropy):
                 best[kind] = branch, found
         return best
+
+    def gaps(self) -> list[tuple[str, float]]:
+        """Each type and m_init at which a branch was lost, with a warning for each."""
+        lost = [
+            (branch.family.attractor_type, m) for branch in self.branches for m in branch.gaps()
+        ]
+        gaps = [(kind, m) for kind, m in lost if kind not in self.known_at(m)]
+        for kind, m in gaps:
+            message = f"the {kind} branch was lost at m_init = {m:g}, and is not compared beyond"
+            warnings.warn(message, stacklevel=3)
+        return gaps
 
     def leader_at(self, m_init: float) -> Branch | None:
         """The branch with the largest entropy, if that is not negative."""
@@ -217,13 +231,9 @@ def entropy_curves(
                     True,
                 )
             )
-    for branch in diagram.branches:
-        kind = branch.family.attractor_type
-        for gap in branch.gaps():
-            if kind not in diagram.known_at(gap):
-                warnings.warn(f"the {kind} branch was lost at m_init = {gap:g}", stacklevel=2)
-                for m in {gap, -gap if fold is abs else gap}:
-                    rows.append((kind, m, math.nan, math.nan, math.nan, False, math.nan, False))
+    for kind, gap in diagram.gaps():
+        for m in {gap, -gap if fold is abs else gap}:
+            rows.append((kind, m, math.nan, math.nan, math.nan, False, math.nan, False))
     rows.sort(key=lambda row: (ATTRACTOR_TYPES.index(row[0]), row[1]))
     numbers = dict.fromkeys(("m_init", "entropy", "m_attr", "rho"), float)
     columns = {
@@ -264,6 +274,7 @@ def transitions(
     import pandas as pd
 
     diagram = _Diagram(count_rule(rule), p, _SCAN, 0.03, executor, checkpoint)
+    diagram.gaps()
     leaders = [(m, diagram.leader_at(m)) for m in _SCAN]
     rows = []
     for (low, below), (high, above) in pairwise(leaders):

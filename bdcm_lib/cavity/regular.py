@@ -1,7 +1,6 @@
 """The backtracking and the forward cavity method on random regular graphs."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,19 +8,18 @@ import numpy as np
 from ..archive import FilePath
 from ..attractors import check_ensemble
 from ..checks import whole_number
-from ..errors import ConvergenceError
 from ..messages import Messages
 from ..observables import Constraints, Key
 from ..rules import GeneralRule, Rule, as_rule
 from ..solution import Solution
 from ..trajectories import Ensemble
-from .assembly import dominant
 from .checkpoints import Checkpoint
-from .layout import require_room, splits
+from .layout import require_room
 from .mixing import Schedule
 from .multipliers import fit_multipliers
 from .plain import local_table
-from .search import Problem, converge, find, unless_outnumbered_inside
+from .rivals import largest
+from .search import Problem, converge, find
 
 LARGEST_DEGREE = 2000
 
@@ -85,7 +83,9 @@ def solve(
 
     The equations can have several fixed points. Without `init`, the one reached from a uniform
     message is compared with those of the all-plus, all-minus, fixed-point and all-rattling
-    attractors, and the largest count wins. With `init`, the solver stays on that branch.
+    attractors, and the largest count wins. For a rule with no single threshold, the result must
+    also be at least that for p - 1; even so, such a rule may have a larger fixed point that is not
+    found. With `init`, the solver stays on that branch.
 
     Parameters
     ----------
@@ -135,25 +135,7 @@ def solve(
     store = Checkpoint(checkpoint, ensemble, problem.constraints, rule=label)
     found = find(problem, store.resume() or init, store.watch)
     store.keep(found._messages)
-    if init is not None:
-        return found
-    found = unless_outnumbered_inside(problem, found)
-
-    def solve_in(special: Ensemble, to_beat: float) -> Solution:
-        if not affordable(rule, special):
-            raise ConvergenceError("too large to compare")
-        return find(replace(problem, ensemble=special), to_beat=to_beat)
-
-    return dominant(found, problem.constraints, states, solve_in)
-
-
-def affordable(rule: Rule | GeneralRule, ensemble: Ensemble) -> bool:
-    """False for an ensemble that costs the square of what the rule's other ones do, at long p."""
-    return (
-        ensemble.p <= 6
-        or splits(rule, ensemble)
-        or not splits(rule, replace(ensemble, c=2, attractor="any"))
-    )
+    return found if init is not None else largest(problem, found)
 
 
 def forward(rule: Rule | GeneralRule | str, steps: int, m_init: float = 0.0) -> Solution:

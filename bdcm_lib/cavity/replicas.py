@@ -158,7 +158,7 @@ def stability(solution: Solution) -> Stability:
 
     point = _FixedPoint.of(solution)
     size = point.layout.size
-    require_memory(8.0 * 40 * size, "The stability test", "Lower p.")
+    require_memory(8.0 * 56 * size, "The stability test", "Lower p.")
     jacobian = _Jacobian(point)
     start = jacobian(np.random.default_rng(0).normal(size=size))
     if size <= _DENSE_UP_TO:
@@ -175,7 +175,7 @@ def stability(solution: Solution) -> Stability:
             operator = LinearOperator((size, size), product, dtype=float)
             try:
                 values = eigs(
-                    operator, 2, v0=start, ncv=24, tol=1e-6, maxiter=200, return_eigenvectors=False
+                    operator, 2, v0=start, ncv=36, tol=2e-5, maxiter=200, return_eigenvectors=False
                 )
             except ArpackNoConvergence as error:
                 raise ConvergenceError(

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..observables import Constraints
 from ..rules import GeneralRule, Rule
 from ..solution import Solution, empty_solution
 from ..trajectories import Ensemble
-from .assembly import TIE, log_weight
+from .assembly import log_weight
 from .continuation import Curve
 from .emptiness import proven_empty
 from .equations import RegularEquations
@@ -21,6 +20,8 @@ from .mixing import Schedule, iterate
 
 # For the few problems on which full steps go astray.
 CAUTIOUS = (Schedule(step=0.4), Schedule(step=0.1, mix_below=1e-3, patience=200, limit=3000))
+
+NEAR_CONSENSUS = 0.9  # an m_init at which a frozen attractor is easy to solve for
 
 # Called after each update with a function that gives the present state.
 Watcher = Callable[[Callable[[], Messages]], None]
@@ -43,12 +44,11 @@ class Problem:
         return replace(self, constraints=Constraints({}, {}))
 
     def usual_schedule(self) -> Schedule:
-        """A fixed observable feeds back with a delay of p steps, which takes a long history.
-
-        With the attractor frozen there are no rival kinds, and so no saddle between them.
-        """
-        frozen = bool(self.ensemble.frozen_spin)
-        return Schedule(history=30 if self.constraints.fix or frozen else 8, guarded=not frozen)
+        """The schedule to try first."""
+        if self.ensemble.frozen_spin:  # no rival kinds, so no saddles; but many very rare pairs
+            return Schedule(guarded=False, reach=0.5)
+        # A fixed observable feeds back with a delay of p steps, which takes a long history.
+        return Schedule(history=30 if self.constraints.fix else 8)
 
 
 def converge(
@@ -100,9 +100,7 @@ def converge_somehow(
     return None
 
 
-def _approach(
-    problem: Problem, origin: Solution, to_beat: float, keep_type: bool = False
-) -> Solution | None:
+def _approach(problem: Problem, origin: Solution, to_beat: float) -> Solution | None:
     """Move the constraints gradually, from the values that they have at `origin`."""
     goal = problem.constraints
     values = {key: origin.measure(key) for key in goal.fix}
@@ -117,11 +115,9 @@ def _approach(
             {key: (1 - t) * tilts[key] + t * value for key, value in goal.tilt.items()},
         )
         found = converge_somehow(replace(problem, constraints=partway), guess, [None])
-        if found and not goal.tilt and log_weight(found, partway) < to_beat:
-            raise ConvergenceError("outnumbered already, on the way down from the maximum")
-        if found is None or found.entropy == -math.inf:
-            return None
-        return None if keep_type and found.attractor_type != origin.attractor_type else found
+        if found and not goal.tilt and log_weight(found, partway) < min(to_beat, origin.entropy):
+            raise ConvergenceError("outnumbered already, and the entropy is still falling")
+        return found if found and found.entropy > -math.inf else None
 
     return Curve({0.0: origin}).reach(1.0, attempt, resolution=4e-3)
 
@@ -146,27 +142,16 @@ def find(
     found = None
     if problem.constraints.keys:
         origin = init if isinstance(init, Solution) and start else None
-        origin = origin or converge_somehow(problem.free(), None, [None, *CAUTIOUS])
+        if not origin and (spin := problem.ensemble.frozen_spin):
+            easy = replace(problem, constraints=Constraints({"m_init": NEAR_CONSENSUS * spin}, {}))
+            origin = (
+                converge_somehow(easy, None, [None])
+                if "m_init" in problem.constraints.keys
+                else None
+            )
+        if not origin or origin.entropy == -math.inf:
+            origin = converge_somehow(problem.free(), None, [None, *CAUTIOUS])
         found = origin and _approach(problem, origin, to_beat)
     if found := found or converge_somehow(problem, start, CAUTIOUS):
         return found
     raise failure
-
-
-def unless_outnumbered_inside(problem: Problem, found: Solution) -> Solution:
-    """Iteration can overshoot into the homogeneous fixed point while a larger one still exists.
-
-    That one is found by following the unconstrained fixed point to the constraints.
-    """
-    open_ended = problem.ensemble.attractor == "any" and problem.constraints.keys
-    if not open_ended or found.attractor_type != "homogeneous":
-        return found
-    to_beat = log_weight(found, problem.constraints) + TIE
-    origin = converge_somehow(problem.free(), None, [None])
-    if origin is None or origin.attractor_type == "homogeneous":
-        return found
-    with suppress(ConvergenceError):
-        rival = _approach(problem, origin, to_beat, keep_type=True)
-        if rival and log_weight(rival, problem.constraints) > to_beat:
-            return rival
-    return found

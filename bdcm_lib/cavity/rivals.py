@@ -1,0 +1,105 @@
+"""Look for fixed points that count more trajectories than the first one found."""
+
+import math
+from dataclasses import replace
+
+from ..errors import ConvergenceError
+from ..messages import Messages
+from ..rules import GeneralRule, Rule, is_threshold
+from ..solution import Solution, empty_solution
+from ..trajectories import Ensemble
+from .assembly import TIE, dominant, log_weight
+from .branches import Family, trace
+from .layout import splits
+from .search import CAUTIOUS, Problem, converge_somehow, find
+
+_LONGEST_UNSPLIT = 6
+
+
+def affordable(rule: Rule | GeneralRule, ensemble: Ensemble) -> bool:
+    """False, at long p, if the ensemble costs the square of what the rule's other ones do."""
+    others_split = splits(rule, replace(ensemble, c=2, attractor="any"))
+    return ensemble.p <= _LONGEST_UNSPLIT or splits(rule, ensemble) or not others_split
+
+
+def largest(problem: Problem, found: Solution) -> Solution:
+    """The largest of `found` and its rivals."""
+
+    def solve_in(special: Ensemble, to_beat: float) -> Solution:
+        if not affordable(problem.rule, special):
+            return empty_solution(problem.rule, special)
+        return find(replace(problem, ensemble=special), to_beat=to_beat)
+
+    found = dominant(found, problem.constraints, tuple(problem.rule.states), solve_in)
+    return _or_grown(problem, _or_inner(problem, found))
+
+
+def _or_inner(problem: Problem, found: Solution) -> Solution:
+    """Iteration can overshoot into a special kind of attractor while a larger branch goes on.
+
+    At fixed m_init that branch is followed there from afar, as `entropy_curves` would.
+    """
+    rule, ensemble, constraints = problem.rule, problem.ensemble, problem.constraints
+    inner = {1: "mixed", 2: "partially_rattling"}.get(ensemble.c)
+    if (
+        not isinstance(rule, Rule)
+        or ensemble.attractor != "any"
+        or list(constraints.fix) != ["m_init"]
+    ):
+        return found
+    if constraints.tilt or inner is None or found.attractor_type in (inner, None):
+        return found
+    m_init = constraints.fix["m_init"]
+    for branch in trace(Family(rule, ensemble, inner), [m_init], resolution=0.02):
+        rival = branch.curve.points.get(m_init)
+        found = rival if rival and rival.entropy > found.entropy + TIE else found
+    return found
+
+
+def _or_grown(problem: Problem, found: Solution) -> Solution:
+    """What arrives within p - 1 steps arrives within p, so the count for p - 1 is a lower bound.
+
+    If `found` falls short of it, a larger fixed point is sought near that of p - 1.
+    """
+    ensemble, constraints = problem.ensemble, problem.constraints
+    same_meaning = {"m_init", "m_attr", "rho", *(["energy"] if ensemble.c == 1 else [])}
+    if (
+        not isinstance(problem.rule, Rule)
+        or is_threshold(problem.rule)
+        or found.entropy == -math.inf
+    ):
+        return found
+    if not 0 < ensemble.p <= _LONGEST_UNSPLIT or not set(constraints.keys) <= same_meaning:
+        return found
+    shorter_problem = replace(problem, ensemble=replace(ensemble, p=ensemble.p - 1))
+    try:
+        shorter = largest(shorter_problem, find(shorter_problem))
+    except ConvergenceError:
+        return found
+    bound = log_weight(shorter, constraints) - TIE
+    # A negative entropy counts nothing, so it bounds nothing.
+    if log_weight(found, constraints) >= bound or shorter.entropy < -TIE:
+        return found
+    for penalty in (4.0, 12.0, 200.0):
+        start = _padded(shorter._fixed_point(), penalty)
+        grown = converge_somehow(
+            replace(problem, ensemble=start.ensemble), start, [None, *CAUTIOUS]
+        )
+        if grown and log_weight(grown, constraints) >= bound:
+            return grown
+    raise ConvergenceError(
+        f"every fixed point found for p={ensemble.p} counts fewer trajectories than that for "
+        f"p={ensemble.p - 1}, so none is the right one; replica symmetry may be broken. "
+        "init=error.state gives the largest of them.",
+        found._messages,
+    )
+
+
+def _padded(messages: Messages, penalty: float) -> Messages:
+    """A start for p + 1 that favours trajectories which have already arrived at time p."""
+    old = messages.ensemble
+    new = replace(old, p=old.p + 1)
+    spins = new.spins()
+    late = spins[:, -1] != spins[:, old.p]
+    guess = messages.log_start(old, spins[:, :-1], spins[:, :-1]) - penalty * late[:, None]
+    return Messages(new, messages.states, (guess,), messages.multipliers)
