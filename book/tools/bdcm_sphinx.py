@@ -1,6 +1,7 @@
 """The book's Sphinx extension."""
 
 import os
+import re
 import tempfile
 from typing import Any
 
@@ -16,6 +17,13 @@ def keep_tags(app: Sphinx, doctree: nodes.document) -> None:
             block[:] = [nodes.Text(rf"\[{block.astext()}\]")]
 
 
+def keep_bars(app: Sphinx, what: str, name: str, thing: Any, options: Any, lines: list) -> None:
+    """In a docstring, |x| is a modulus and not a substitution."""
+    for number, line in enumerate(lines):
+        if not line.lstrip().startswith((">>>", "...")):
+            lines[number] = re.sub(r"(`+[^`]+`+)|\|(?=\S)", lambda m: m[1] or r"\|", line)
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
     # The kernels that execute the pages inherit these.
     os.environ["BDCM_PROGRESS"] = "0"
@@ -25,4 +33,5 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("build-finished", lambda *_: folder.cleanup())
     app.set_html_assets_policy("always")  # captions hold maths that Sphinx does not see
     app.connect("doctree-read", keep_tags)
+    app.connect("autodoc-process-docstring", keep_bars)
     return {"parallel_read_safe": True}
