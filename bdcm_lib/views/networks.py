@@ -1,0 +1,57 @@
+"""Figures for a given network, a new rule or a new observable."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import networkx as nx
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from . import style
+
+
+def on_network(graph: nx.Graph, positions: Mapping[Any, Any], values: pd.Series) -> Axes:
+    """A probability for each node, as a shade and as a percentage, with the node's name below."""
+    ax = style.panel(width=4.6, height=4.4)
+    lines = [(positions[i], positions[j]) for i, j in graph.edges]
+    ax.add_collection(LineCollection(lines, colors="#aaaaaa", linewidths=1, zorder=1))
+    x, y = zip(*(positions[node] for node in values.index), strict=True)
+    ax.scatter(x, y, 480, values, cmap="Blues", edgecolors=style.INK, linewidths=0.8, zorder=2)
+    dark = values > values.min() + 0.6 * (values.max() - values.min())
+    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 0.5}
+    for node, value in values.items():
+        colour = "white" if dark[node] else style.INK
+        ax.annotate(f"{100 * value:.0f}", positions[node], ha="center", va="center", color=colour)
+        ax.annotate(
+            str(node),
+            positions[node],
+            (0, -13),
+            textcoords="offset points",
+            ha="center",
+            va="top",
+            fontsize=9.5,
+            bbox=backing,
+        )
+    ax.margins(0.1)
+    return ax
+
+
+def by_degree(degrees: pd.Series, values: pd.Series, quantity: str) -> Axes:
+    """A value for each node against its degree, and the mean for each degree."""
+    ax = style.panel("degree of the node", quantity, width=4.2)
+    ax.plot(degrees, values, "_", color=style.GREY, markersize=9, alpha=0.6, label="nodes")
+    ax.plot(values.groupby(degrees).mean(), **style.series(0, label="mean"))
+    ax.set_xticks(sorted(set(degrees)))
+    style.legend(ax)
+    return ax
+
+
+def entropy_of(curve: pd.Series, points: Mapping[str, tuple[float, float]], quantity: str) -> Axes:
+    """The entropy against a fixed observable, with labelled (value, entropy) points on it."""
+    ax = style.panel(quantity, "entropy $s$", width=4.2)
+    ax.plot(curve, **style.series(0, marker="", label="fixed"))
+    for index, (label, point) in enumerate(points.items(), start=1):
+        ax.plot(*point, **style.series(index, linestyle="", markersize=7, label=label))
+    style.legend(ax)
+    return ax
