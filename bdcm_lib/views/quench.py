@@ -17,7 +17,7 @@ def beside(ours: float, published: float, digits: int = 4, error: float | None =
     """A table entry: our value, then the published one in brackets. An `error` adds a digit."""
     shown = f"{round(ours, 9):z.{digits}f}"  # or noise would decide a tie, such as -0.28125
     if error is not None:
-        shown = f"{ours:z.{digits + 1}f}\u00a0±\u00a0{error:.{digits + 1}f}"
+        shown = f"{ours:z.{digits + 1}f} ±\u00a0{error:.{digits + 1}f}"
     return f"{shown} ({published:z.{digits}f})".replace("-", "−")
 
 
