@@ -65,10 +65,11 @@ def _draw(rule: str, p: int, m_init: float) -> Frame:
     left.ring(m_init, row.entropy)
     for column, look in _OBSERVABLES.items():
         right.points([m_init], [row[column]], **look)
+    kind, total = row.attractor_type.replace("_", " "), bd.binary_entropy(m_init)
     text = (
-        f"At m_{{init}} = {number(m_init, 3)} the {row.attractor_type.replace('_', ' ')} attractors "
-        f"win, with m_{{attr}} = {number(row.m_attr)} and ρ = {number(row.rho)}. Their entropy is "
-        f"{number(row.entropy, 3)}, out of {number(float(bd.binary_entropy(m_init)), 3)} for all starts."
+        f"At m_{{init}} = {number(m_init, 3)} the {kind} attractors win, with "
+        f"m_{{attr}} = {number(row.m_attr)} and ρ = {number(row.rho)}. Their entropy is "
+        f"{number(row.entropy, 3)}, out of {number(total, 3)} for all starts."
     )
     return Frame([left, right], text)
 
