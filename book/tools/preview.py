@@ -21,7 +21,7 @@ def build(pages: list[Path], output: Path, execute: bool) -> Path:
     toc = f"format: jb-book\nroot: {first}\n" + (f"chapters:\n{chapters}" if others else "")
     config = (ROOT / "_config.yml").read_text("utf-8")
     if not execute:
-        config = config.replace("execute_notebooks: force", "execute_notebooks: auto")
+        config = config.replace("\nexecute:\n", "\nexecute:\n  exclude_patterns: ['*.ipynb']\n")
     source = output / "source"
     shutil.rmtree(source, ignore_errors=True)
     for folder in ("book", "notebooks"):
