@@ -6,7 +6,7 @@ from .cavity.equilibrium import equilibrium
 from .cavity.phases import binary_entropy, entropy_curves, transitions
 from .cavity.regular import forward, solve
 from .cavity.replicas import population_dynamics, stability
-from .empirics.enumeration import count_exact
+from .empirics.enumeration import count_exact, enumerate_trajectories
 from .empirics.estimates import extrapolate, summarize
 from .empirics.random_graphs import random_regular_graph
 from .empirics.simulation import simulate
@@ -25,6 +25,7 @@ __all__ = [
     "consensus_threshold",
     "count_exact",
     "entropy_curves",
+    "enumerate_trajectories",
     "equilibrium",
     "extrapolate",
     "forward",

@@ -47,6 +47,16 @@ def write_archive(
         partial.unlink(missing_ok=True)
 
 
+def require_same_job(path: Path, saved: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
+    """Refuse a checkpoint that was made with other parameters."""
+    for name, value in wanted.items():
+        if saved.get(name) != value:
+            raise ValueError(
+                f"the checkpoint {path} was made with {name}={saved.get(name)}, not "
+                f"{name}={value}: delete it or choose another file"
+            )
+
+
 @contextmanager
 def read_archive(path: Path, kind: str, version: int) -> Iterator[tuple[dict[str, Any], Any]]:
     """The header and the arrays. Any failure to make sense of them is reported as damage."""

@@ -20,10 +20,10 @@ def whole_number(name: str, value: Any, least: int = 0) -> int:
         raise TypeError(f"{name} must be a whole number, not {value!r}")
     if not isinstance(value, numbers.Integral) and not float(value).is_integer():
         raise ValueError(f"{name} must be a whole number, not {value}")
-    number = math.floor(value)
+    number = int(math.floor(value))
     if number < least:
         raise ValueError(f"{name} must be at least {least}, not {value}")
-    return int(number)
+    return number
 
 
 def real_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:

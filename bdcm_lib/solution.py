@@ -177,7 +177,7 @@ class Solution:
         return float(self._node_marginals().mean(axis=0) @ table)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the solution to a file that `load` reads. An earlier file is replaced atomically."""
+        """Write a file that `load` reads. An earlier file is replaced atomically."""
         from .storage import save
 
         save(self, path)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .archive import FilePath, as_path, read_archive, write_archive
+from .archive import FilePath, as_path, read_archive, require_same_job, write_archive
 from .messages import Messages
 from .observables import Key, name_of
 from .rules import Rule
@@ -140,10 +140,5 @@ def load_checkpoint(path: Path, problem: dict[str, Any]) -> Messages:
     """Read an iterate, provided that it belongs to `problem`."""
     with read_archive(path, "checkpoint", _VERSION) as (header, arrays):
         saved, messages = dict(header["problem"]), _unpack(header, arrays)
-    for name, value in problem.items():
-        if saved.get(name) != value:
-            raise ValueError(
-                f"the checkpoint {path} was made with {name}={saved.get(name)}, not "
-                f"{name}={value}: delete it or choose another file"
-            )
+    require_same_job(path, saved, problem)
     return messages

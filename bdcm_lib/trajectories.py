@@ -118,5 +118,5 @@ class Ensemble:
         return Gates(
             tables=flat[first],
             index=index.reshape(passes.shape[:2]),
-            possible=possible & passes.any(axis=2).all(axis=1),
+            possible=possible & np.all(passes.any(axis=2), axis=1),
         )

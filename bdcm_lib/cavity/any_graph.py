@@ -123,9 +123,9 @@ def solve_graph(
         raise ConvergenceError(
             f"belief propagation did not converge for p={ensemble.p}, c={ensemble.c} with "
             f"{constraints}: the residual was {outcome.residual:.1e} after {outcome.iterations} "
-            "sweeps. The fixed values may be out of reach, the graph may have too many short loops, "
-            "or replica symmetry may be broken. Try a stricter attractor condition, a gradual "
-            "approach with init, or count_exact if the graph is small.",
+            "sweeps. The fixed values may be out of reach, the graph may have too many short "
+            "loops, or replica symmetry may be broken. Try a stricter attractor condition, a "
+            "gradual approach with init, or count_exact if the graph is small.",
             state(),
             outcome.residual,
             outcome.iterations,

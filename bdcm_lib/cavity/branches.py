@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..errors import ConvergenceError
 from ..messages import Messages
-from ..observables import Constraints
+from ..observables import Constraints, Key
 from ..rules import Rule, is_threshold
 from ..solution import Solution
 from ..storage import load
@@ -29,6 +29,7 @@ FAMILIES = (
 )
 _SEEDS = (0.0, 0.2, 0.4, 0.6, 0.8, 0.1, 0.3, 0.5, 0.7, 0.9, 0.96)
 _LONGEST_STEP = 0.1
+_PAST_A_FOLD = 0.02
 _RETRY = Schedule(step=0.6, patience=150)
 
 
@@ -43,7 +44,7 @@ class Family:
 
     def problem(self, m_init: float | None) -> Problem:
         """The problem at `m_init`, or with m_init left free."""
-        fix = {} if m_init is None else {"m_init": m_init}
+        fix: dict[Key, float] = {} if m_init is None else {"m_init": m_init}
         return Problem(self.rule, self.ensemble, Constraints(fix, {}))
 
     def solve(self, m_init: float | None, start: Messages | None, step: str) -> Solution | None:
@@ -69,6 +70,8 @@ class Branch:
     family: Family
     curve: Curve
     unsolved: set[float] = field(default_factory=set)  # where nothing at all converged
+    # Where it was lost without being seen to end, and its last point before that.
+    gaps: dict[float, float] = field(default_factory=dict)
 
     def at(self, m_init: float, resolution: float) -> Solution | None:
         """The branch's point at `m_init`, or None if it is lost before."""
@@ -84,7 +87,8 @@ class Branch:
     def follow(self, grid: Sequence[float], resolution: float, tick: Callable[[], None]) -> None:
         """Visit the grid outwards from the first point, until the branch or its entropy ends."""
         first = next(iter(self.curve.points))
-        for side in ([m for m in grid if m >= first], [m for m in grid[::-1] if m < first]):
+        for outwards in (1, -1):
+            side = [m for m in grid[::outwards] if (m - first) * outwards >= 0]
             previous = self.curve.points[first].entropy
             for m_init in _in_short_steps(first, side):
                 found = self.at(m_init, resolution)
@@ -92,23 +96,34 @@ class Branch:
                 if found is None or found.entropy < min(previous, 0):
                     break
                 previous = found.entropy
+            self._note_gap(outwards)
 
     def covers(self, m_init: float) -> bool:
         """Whether `m_init` lies between points that were found."""
         return min(self.curve.points) <= m_init <= max(self.curve.points)
 
-    def gaps(self) -> list[float]:
-        """Where the branch was lost with a positive entropy, and is not known to end."""
-        gaps = []
-        for end, outwards in ((min(self.curve.points), -1), (max(self.curve.points), 1)):
-            beyond = [m for m in self.curve.lost if (m - end) * outwards > 0]
-            # One step that fell onto another type is enough: that is how a branch ends.
-            if beyond and set(beyond) <= self.unsolved and self.curve.points[end].entropy > 0:
-                farthest = max(beyond, key=lambda m: abs(m - end))
-                if not proven_empty(self.family.problem(farthest).equations()):
-                    gaps.append(farthest)
-        inside = [m for m in self.curve.lost if self.covers(m)]
-        return gaps + inside
+    def _note_gap(self, outwards: int) -> None:
+        end = max(self.curve.points, key=lambda m: m * outwards)
+        beyond = [m for m in self.curve.lost if (m - end) * outwards > 0]
+        # One step that falls onto another type is enough: that is how a branch ends.
+        if not beyond or not set(beyond) <= self.unsolved or self.curve.points[end].entropy <= 0:
+            return
+        # Just past a fold the fall is too slow to finish, so look a little further.
+        further = min(max(end + outwards * _PAST_A_FOLD, -1.0), 1.0)
+        fallen = self.family.solve(further, self.curve.points[end]._messages, repr(end))
+        if fallen and fallen.attractor_type != self.family.attractor_type:
+            return
+        if not proven_empty(self.family.problem(further).equations()):
+            self.gaps[max(beyond, key=lambda m: m * outwards)] = end
+
+    def may_exceed(self, entropy: float, m_init: float) -> bool:
+        """Whether `m_init` lies past a gap, with the branch's last tangent above `entropy`."""
+        for gap, end in self.gaps.items():
+            last, distance = self.curve.points[end], m_init - end
+            tangent = last.entropy + last.multipliers.get("m_init", 0.0) * distance
+            if distance * (gap - end) > 0 and tangent > entropy:
+                return True
+        return False
 
 
 def _in_short_steps(start: float, stops: Sequence[float]) -> Iterator[float]:

@@ -17,8 +17,8 @@ _RESOLUTION = 1e-7
 def consensus_threshold(rule: Rule | str, p: int) -> float:
     """The least m_init from which some start reaches all-plus within `p` steps.
 
-    The all-plus entropy is followed down from near m_init = 1, to where it turns negative or where no
-    lower m_init can be reached at all.
+    The all-plus entropy is followed down from near m_init = 1, to where it turns negative or where
+    no lower m_init can be reached at all.
 
     Raises
     ------
@@ -57,8 +57,8 @@ def consensus_threshold(rule: Rule | str, p: int) -> float:
     if branch.curve.nearest(low).entropy <= 0 or _ends_at(branch, high):
         return high
     raise ConvergenceError(
-        f"the all-plus branch of {rule} at p={p} was lost at m_init = {high:.6f}, where its entropy "
-        "is still positive. The threshold is at most that; a lower p is easier."
+        f"the all-plus branch of {rule} at p={p} was lost at m_init = {high:.6f}, where its "
+        "entropy is still positive. The threshold is at most that; a lower p is easier."
     )
 
 

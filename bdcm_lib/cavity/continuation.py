@@ -31,7 +31,7 @@ class Curve:
         return self.points[min(self.points, key=unsuited)]._fixed_point()
 
     def reach(self, t: float, attempt: Attempt, resolution: float) -> Solution | None:
-        """The fixed point at `t`, or None if the curve ends first, at a place known to `resolution`."""
+        """The fixed point at `t`, or None once the curve's end is known to `resolution`."""
         while t not in self.points:
             known = min(self.points, key=lambda known: abs(known - t))
             in_the_way = [lost for lost in self.lost if min(known, t) <= lost <= max(known, t)]

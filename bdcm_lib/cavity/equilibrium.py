@@ -45,7 +45,7 @@ def _violated_per_node(d: int, y: float) -> float:
         weights = _fields(d - 1, share, y)
         return 1 - weights[d - 1] / weights.sum() - share
 
-    # For even d, a survey with no zero field solves this too, but it is unstable and its energy lower.
+    # For even d, a survey with no zero field solves this too, but gives a weaker bound.
     almost_one = 1 - 1e-6
     share = 1.0 if drift(almost_one) >= 0 else brentq(drift, 1e-3, almost_one, xtol=1e-14)
     z_edge = 1 + share**2 / 2 * math.expm1(-y)

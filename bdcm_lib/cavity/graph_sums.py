@@ -40,6 +40,10 @@ def _require_room(
 ) -> None:
     """Refuse a hub or a graph that is too large, before anything is built."""
     axes = min(ensemble.free_times.stop, 200)
+    times = axes if isinstance(rules[0], Rule) else min(ensemble.length, 200)
+    entries = (2 * len(network.edges) + 1) * float(len(rules[0].states)) ** min(2 * times, 200)
+    what = f"A graph with {len(network.edges)} edges at p={ensemble.p} and c={ensemble.c}"
+    require_memory(_BYTES_PER_ENTRY * entries, what, "Lower p.")
     for index, rule in enumerate(rules):
         hub = int(np.where(which == index, network.degrees, -1).argmax())
         d = int(network.degrees[hub])
@@ -54,10 +58,6 @@ def _require_room(
                 f"{what} needs about {cost:.0e} multiplications in each sweep, and the limit is "
                 f"{LARGEST_NODE_COST:.0e}. Lower p, or leave the node out."
             )
-    times = axes if isinstance(rules[0], Rule) else min(ensemble.length, 200)
-    entries = (2 * len(network.edges) + 1) * float(len(rules[0].states)) ** min(2 * times, 200)
-    what = f"A graph with {len(network.edges)} edges at p={ensemble.p} and c={ensemble.c}"
-    require_memory(_BYTES_PER_ENTRY * entries, what, "Lower p.")
 
 
 class GraphSums:
@@ -78,7 +78,8 @@ class GraphSums:
         self.couplings = network.couplings[network.edge_of_slot]
         self.shape = (len(self.owners), *[len(self.trajectories)] * 2)
 
-        signs, kinds = self.couplings.tolist(), {}
+        signs = self.couplings.tolist()
+        kinds: dict[tuple[int, tuple[int, ...]], int] = {}
         kind_of_node = np.empty(network.n, dtype=np.int64)
         counts = np.array([isinstance(rule, Rule) for rule in rules])
         for node, (low, high) in enumerate(pairwise(network.offsets.tolist())):

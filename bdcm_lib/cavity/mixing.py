@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, Protocol
 
 import numpy as np
@@ -17,7 +18,7 @@ TOLERANCE = 1e-11
 class Equations(Protocol):
     """A fixed-point problem on one flat array of log messages, handled in spans."""
 
-    spans: Sequence[slice]
+    spans: list[slice]
     change: np.ndarray  # what the last update would add to each entry
     relevance: np.ndarray  # each entry's share of the edge marginal
     tolerance: float
@@ -78,7 +79,7 @@ class _Anderson:
             return _record(*history, equations.relevance, span.start, span.stop)
 
         weights = np.zeros(len(used))
-        table = sum(equations.each(products, equations.spans))
+        table = reduce(np.add, equations.each(products, equations.spans))
         if len(used) > 1:
             gram, overlaps = table[:-1], table[-1]
             weights = _least_squares(gram)
@@ -161,7 +162,7 @@ def _record(
         for i in range(len(now)):
             newest_change[i] += now[i]
             newest_move[i] += step * now[i]
-            # The weight falls as the square of a small share, or rounding noise would steer the fit.
+            # The weight of a small share is its square, or rounding noise would steer the fit.
             roots[i] = share[i] / np.sqrt(share[i] + 1e-3)
             columns[count, i] = roots[i] * now[i]
         for a in range(count):

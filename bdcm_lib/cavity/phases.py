@@ -104,9 +104,7 @@ class _Diagram:
 
     def gaps(self) -> list[tuple[str, float]]:
         """Each type and m_init at which a branch was lost, with a warning for each."""
-        lost = [
-            (branch.family.attractor_type, m) for branch in self.branches for m in branch.gaps()
-        ]
+        lost = [(branch.family.attractor_type, m) for branch in self.branches for m in branch.gaps]
         gaps = [(kind, m) for kind, m in lost if kind not in self.known_at(m)]
         for kind, m in gaps:
             message = f"the {kind} branch was lost at m_init = {m:g}, and is not compared beyond"
@@ -114,12 +112,14 @@ class _Diagram:
         return gaps
 
     def leader_at(self, m_init: float) -> Branch | None:
-        """The branch with the largest entropy, if that is not negative."""
+        """The branch with the largest entropy, if that is not negative and no gap hides a rival."""
         leader, entropy = None, -2 * TIE
         for branch, found in self.known_at(m_init).values():
             if found.entropy > entropy + TIE:
                 leader, entropy = branch, found.entropy
-        return leader
+        return (
+            None if any(branch.may_exceed(entropy, m_init) for branch in self.branches) else leader
+        )
 
     def crossings(
         self, low: float, high: float, below: Branch, above: Branch
@@ -190,7 +190,7 @@ def entropy_curves(
         A row for each type and m_init, with `attractor_type`, `m_init`, `entropy`, `m_attr`,
         `rho`, `dominant` (the largest entropy, if that is not negative), `slope` (∂s/∂m_init) and
         `converged`. Where a branch was lost without being seen to end, there is a warning and a
-        row of NaN with ``converged=False``.
+        row of NaN with ``converged=False``, and no type is dominant where that branch might be.
 
     Examples
     --------
@@ -214,7 +214,7 @@ def entropy_curves(
             ]
             wanted |= {*lost, *(-m for m in lost if fold is abs)}
 
-    rows = []
+    rows, gaps = [], diagram.gaps()
     for m in sorted(wanted):
         sign, leader = (1 if m == fold(m) else -1), diagram.leader_at(fold(m))
         for kind, (branch, found) in diagram.known_at(fold(m)).items():
@@ -231,8 +231,8 @@ def entropy_curves(
                     True,
                 )
             )
-    for kind, gap in diagram.gaps():
-        for m in {gap, -gap if fold is abs else gap}:
+    for kind, gap in gaps:
+        for m in {gap, -gap if fold is abs else gap} & wanted or {gap}:
             rows.append((kind, m, math.nan, math.nan, math.nan, False, math.nan, False))
     rows.sort(key=lambda row: (ATTRACTOR_TYPES.index(row[0]), row[1]))
     numbers = dict.fromkeys(("m_init", "entropy", "m_attr", "rho"), float)

@@ -17,6 +17,7 @@ from .equations import row_shares
 from .layout import Layout, Piece, layout_for
 
 _NEGLIGIBLE = 1e-20  # share of the edge marginal, below which a pair is not perturbed
+_LARGEST_KERNEL_ERROR = 1e-10  # a finite difference magnifies it a million times
 _DENSE_UP_TO = 64
 _WINDOW = 40  # sweeps over which the population's trend is judged
 
@@ -97,7 +98,7 @@ class _Jacobian:
         self._root = np.sqrt(np.where(point.marginal > _NEGLIGIBLE, point.marginal, 0))
         self._shares, self._sums, self._gain = np.empty((3, layout.size))
         self._fast = True
-        if self._linearise(point) > 1e-9:
+        if self._linearise(point) > _LARGEST_KERNEL_ERROR:
             self._fast = False
             self._linearise(point)
 
@@ -152,7 +153,7 @@ def stability(solution: Solution) -> Stability:
     --------
     >>> check = bd.stability(bd.solve("11+00", p=1))
     >>> round(check.parameter, 4), check.stable
-    (0.3346, True)
+    (0.3345, True)
     """
     from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 

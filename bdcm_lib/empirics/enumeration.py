@@ -56,7 +56,12 @@ def enumerate_trajectories(
 ) -> np.ndarray:
     """The trajectories that `count_exact` counts, as states of shape (count, p + c, n).
 
-    Nodes are in the order of ``as_network(graph).labels``.
+    Nodes are in the graph's own order, which is also that of `Solution.marginals`.
+
+    Examples
+    --------
+    >>> bd.enumerate_trajectories([(0, 1)], "01", p=0).tolist()
+    [[[-1, -1]], [[1, 1]]]
     """
     p, c, attractor = check_ensemble(p, c, attractor)
     space = _Configurations(graph, rule, couplings)

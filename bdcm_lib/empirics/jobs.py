@@ -1,10 +1,8 @@
 """Run independent jobs on an executor, and keep their results in a checkpoint."""
 
-import json
 import os
 import threading
 import time
-import zipfile
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor, as_completed
 from pathlib import Path
@@ -12,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from ..archive import as_path, read_archive, require_same_job, write_archive
+from ..checks import executor_or_none
 from ..running import thread_count
 
 Key = tuple[int, int]
-_FORMAT = "bdcm_lib simulation"
+_KIND = "simulation"
 _VERSION = 1  # raise this whenever a seed would give other rows
 _SECONDS_BETWEEN_SAVES = 2.0
 
@@ -30,15 +30,8 @@ class Jobs:
         checkpoint: str | os.PathLike[str] | None,
         parameters: dict[str, Any],
     ) -> None:
-        if executor is not None and not isinstance(executor, Executor):
-            raise TypeError(
-                "executor must be a concurrent.futures executor (from a Dask client, "
-                f"client.get_executor()), not a {type(executor).__name__}"
-            )
-        if not isinstance(checkpoint, str | os.PathLike | None):
-            raise TypeError(f"checkpoint must be the path of a file, not {checkpoint!r}")
-        self.work, self.executor, self.parameters = work, executor, parameters
-        self.path = None if checkpoint is None else Path(checkpoint)
+        self.work, self.executor, self.parameters = work, executor_or_none(executor), parameters
+        self.path = None if checkpoint is None else as_path("checkpoint", checkpoint)
         self.done: dict[Key, np.ndarray] = {}
         if self.path is not None and self.path.exists():
             self._load(self.path)
@@ -82,40 +75,15 @@ class Jobs:
     def _save(self) -> None:
         if self.path is None:
             return
-        header = {"format": _FORMAT, "version": _VERSION, "parameters": self.parameters}
         index = np.array([(*key, len(table)) for key, table in self.done.items()], np.int64)
         rows = np.concatenate(list(self.done.values()) or [np.empty(0)])
-        partial = self.path.with_name(f"{self.path.name}.{os.getpid()}.partial")
-        try:
-            with partial.open("wb") as file:
-                np.savez(file, header=json.dumps(header), index=index, rows=rows)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(self.path)
-        except FileNotFoundError:
-            raise ValueError(f"the folder of the checkpoint {self.path} does not exist") from None
-        finally:
-            partial.unlink(missing_ok=True)
+        header, arrays = {"parameters": self.parameters}, {"index": index, "rows": rows}
+        write_archive(self.path, _KIND, _VERSION, header, arrays)
 
     def _load(self, path: Path) -> None:
-        try:
-            with path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:
-                header = json.loads(str(file["header"]))
-                version = header["format"], header["version"]
-                if version == (_FORMAT, _VERSION):
-                    saved, index, rows = dict(header["parameters"]), file["index"], file["rows"]
-        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-            raise ValueError(f"{path} is damaged, or is not a checkpoint of simulate") from error
-        if version != (_FORMAT, _VERSION):
-            raise ValueError(
-                f"{path} has format {version}, and this release reads {(_FORMAT, _VERSION)}"
-            )
-        for name, value in self.parameters.items():
-            if saved.get(name) != value:
-                raise ValueError(
-                    f"the checkpoint {path} was made with {name}={saved.get(name)}, not "
-                    f"{name}={value}: delete it or choose another file"
-                )
+        with read_archive(path, _KIND, _VERSION) as (header, arrays):
+            saved, index, rows = dict(header["parameters"]), arrays["index"], arrays["rows"]
+        require_same_job(path, saved, self.parameters)
         for point, job, size in index.tolist():
             self.done[point, job], rows = rows[:size], rows[size:]
 

@@ -120,7 +120,7 @@ def test_a_checkpoint_refuses_what_is_not_its_own(tmp_path):
             bd.simulate(**options)
         assert path.read_bytes() == bad
     np.savez(path, header=json.dumps({"format": "bdcm_lib simulation", "version": 99}))
-    with pytest.raises(ValueError, match="has format.*99"):
+    with pytest.raises(ValueError, match="version 99 is newer"):
         bd.simulate(**options)
     with pytest.raises(ValueError, match="does not exist"):
         bd.simulate(**options | {"checkpoint": tmp_path / "missing" / "runs.npz"})

@@ -1,0 +1,97 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from references import count_vector_update, direct_sum, random_code
+
+import bdcm_lib as bd
+from bdcm_lib.cavity.plain import PlainKernel
+from bdcm_lib.cavity.positive import PositiveKernel
+from bdcm_lib.cavity.power_sums import power_sum
+from bdcm_lib.cavity.transform import TransformKernel
+from bdcm_lib.trajectories import Ensemble
+
+ALL = slice(None)
+
+
+def gates_of(code, ensemble):
+    return ensemble.gates(bd.Rule(code), ensemble.spins(), ensemble.free_times)
+
+
+def both_kernels(code, p, c, chi):
+    gates, incoming = gates_of(code, Ensemble(p, c)), chi.T.copy()
+    alike = np.zeros((1, len(code) - 1), dtype=int)
+    positive = PositiveKernel(gates)(incoming[None], ALL, alike, 1)[0, 0]
+    return positive, TransformKernel(gates)(incoming, ALL)
+
+
+def random_message(rng, length, sharpness=1):
+    chi = rng.random((2**length, 2**length)) ** sharpness
+    return chi / chi.sum(axis=0)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_both_kernels_equal_the_direct_sum_on_random_rules(seed):
+    rng = np.random.default_rng(seed)
+    d, p, c = [(2, 2, 2), (3, 1, 3), (3, 0, 1), (4, 2, 1), (5, 1, 2), (7, 1, 1)][seed % 6]
+    code, chi = random_code(rng, d), random_message(rng, p + c)
+    expected = direct_sum(code, p, c, chi)
+    positive, transform = both_kernels(code, p, c, chi)
+    np.testing.assert_allclose(positive, expected, rtol=1e-12)  # so zeros are exact
+    np.testing.assert_allclose(transform, expected, atol=1e-14, rtol=0)
+    np.testing.assert_allclose(count_vector_update(code, p, c, chi), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("code", "p", "c"),
+    [
+        ("11+00", 6, 1),
+        ("00-11", 4, 2),
+        ("0+1-", 5, 2),
+        ("1111+0000", 4, 1),
+        ("0" * 15 + "1" * 15, 2, 1),
+    ],
+)
+def test_the_walk_over_many_axes_equals_the_plain_programme(code, p, c):
+    chi = random_message(np.random.default_rng(0), p + c, sharpness=30)
+    expected = count_vector_update(code, p, c, chi)
+    positive, transform = both_kernels(code, p, c, chi)
+    np.testing.assert_allclose(positive, expected, rtol=1e-12)
+    np.testing.assert_allclose(transform, expected, atol=1e-14, rtol=0)
+
+
+def test_only_the_positive_kernel_keeps_tiny_entries():
+    chi = 10.0 ** -np.random.default_rng(0).uniform(0, 120, (8, 8))
+    chi /= chi.sum(axis=0)
+    expected = direct_sum("0011", 2, 1, chi)
+    positive, transform = both_kernels("0011", 2, 1, chi)
+    np.testing.assert_allclose(positive, expected, rtol=1e-12)
+    assert not np.allclose(transform, expected, rtol=0.5, atol=0)
+
+
+@pytest.mark.parametrize("attractor", ["any", "all_plus", "all_rattling", "fixed_point"])
+@pytest.mark.parametrize("d", [1, 2, 3])
+def test_distinct_neighbours_equal_the_listed_stars(d, attractor):
+    rng, ensemble = np.random.default_rng(d), Ensemble(1, 2, attractor)
+    size, sources = len(ensemble.spins()), np.arange(d)[None]
+    incoming = rng.random((d, size, size)) / size
+    for rule in (bd.Rule(random_code(rng, d)) for _ in range(8)):
+        general = bd.GeneralRule(lambda own, others, rule=rule: rule(own, others.count(1)))
+        np.testing.assert_allclose(
+            PositiveKernel(gates_of(rule.code, ensemble))(incoming, ALL, sources, d),
+            PlainKernel(general, ensemble, [1] * d)(incoming, ALL, sources, d),
+            rtol=1e-12,
+        )
+
+
+def test_every_gate_up_to_degree_four_is_a_sum_of_powers():
+    for gate in (*product((False, True), repeat=4), *product((False, True), repeat=5)):
+        terms = power_sum(gate)
+        values = terms.nodes ** np.arange(len(gate))[:, None] @ terms.weights
+        np.testing.assert_allclose(values, gate, atol=3e-15)
+
+
+@pytest.mark.parametrize(("d", "terms"), [(4, {3, 4}), (10, {6, 7})])
+def test_threshold_gates_need_about_half_the_terms_of_a_fourier_sum(d, terms):
+    tables = gates_of(bd.minority(d).code, Ensemble(2)).tables.tolist()
+    assert {len(power_sum(tuple(gate)).nodes) for gate in tables} == terms
