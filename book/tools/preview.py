@@ -25,7 +25,7 @@ def build(pages: list[Path], output: Path, execute: bool) -> Path:
     source = output / "source"
     shutil.rmtree(source, ignore_errors=True)
     for folder in ("book", "notebooks"):
-        shutil.copytree(ROOT / folder, source / folder)
+        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns(".*"))
     (source / "_toc.yml").write_text(toc, "utf-8")
     (source / "_config.yml").write_text(config, "utf-8")
     command = [Path(sys.executable).with_name("jupyter-book"), "build", "-q", source]
