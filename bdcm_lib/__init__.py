@@ -4,8 +4,9 @@ from .cavity.any_graph import solve_graph
 from .cavity.consensus import consensus_threshold
 from .cavity.equilibrium import equilibrium
 from .cavity.phases import binary_entropy, entropy_curves, transitions
+from .cavity.population import population_dynamics
 from .cavity.regular import forward, solve
-from .cavity.replicas import population_dynamics, stability
+from .cavity.stability import stability
 from .empirics.enumeration import count_exact, enumerate_trajectories
 from .empirics.estimates import extrapolate, summarize
 from .empirics.random_graphs import random_regular_graph

@@ -119,7 +119,8 @@ class Solution:
         """χ[sender, receiver], summing to 1, with the edge weight inside.
 
         Trajectories are numbered as binary numbers, with time 0 the leading digit and -1 as 0 (in
-        general, by position in the rule's states). A pair that cannot occur on an edge holds 0.
+        general, by position in the rule's states). A pair that cannot occur on an edge holds 0,
+        and one that is negligible in the edge marginal is not accurate on its own.
         On a given graph there is a matrix for each sender and, within that, each neighbour.
         """
         messages = self._fixed_point()

@@ -133,7 +133,7 @@ def _in_short_steps(start: float, stops: Sequence[float]) -> Iterator[float]:
         yield there
 
 
-def frozen_branch(family: Family) -> Branch | None:
+def _frozen_branch(family: Family) -> Branch | None:
     """The branch that leads to all-plus or all-minus; None if that is not a fixed point."""
     near_consensus = NEAR_CONSENSUS * (family.ensemble.frozen_spin or 0)
     for seed in (near_consensus, None):
@@ -149,6 +149,13 @@ def frozen_branch(family: Family) -> Branch | None:
     return None
 
 
+def seeds(family: Family, side: float = 1) -> list[float]:
+    """Where to try uniform starts. For a symmetric ensemble, on one `side` of zero is enough."""
+    symmetric = family.rule.is_flip_symmetric and not family.ensemble.frozen_spin
+    signs = [math.copysign(1, side)] if symmetric else [1, -1]
+    return list(dict.fromkeys(sign * m + 0.0 for m in _SEEDS for sign in signs))
+
+
 def trace(
     family: Family,
     grid: Sequence[float],
@@ -156,21 +163,23 @@ def trace(
     tick: Callable[[], None] = lambda: None,
 ) -> list[Branch]:
     """Find the family's branches from uniform starts, and follow each over the grid."""
+    rule = family.rule
     branches: list[Branch] = []
+    # A threshold rule has one branch in each family, unless asymmetry splits it into two.
+    one_branch = is_threshold(rule) and (rule.is_flip_symmetric or family.ensemble.frozen_spin)
+    # Otherwise every branch is taken past the seeds, so that none is found twice.
+    stops = grid if one_branch else sorted({*grid, *seeds(family)})
 
     def add(branch: Branch) -> None:
-        branch.follow(grid, resolution, tick)
+        branch.follow(stops, resolution, tick)
         branches.append(branch)
 
     if family.ensemble.frozen_spin:
-        if (branch := frozen_branch(family)) is None:
+        if (branch := _frozen_branch(family)) is None:
             return []
         add(branch)
-    signs = [1, -1]
-    if family.rule.is_flip_symmetric:  # the other side would be a mirror image
-        signs = [-1 if max(grid, default=0) < 0 else 1]
-    for seed in dict.fromkeys(sign * m + 0.0 for m in _SEEDS for sign in signs):
-        if branches and family.rule.is_flip_symmetric and is_threshold(family.rule):
+    for seed in seeds(family):
+        if branches and one_branch:
             break
         if not any(branch.covers(seed) for branch in branches):
             found = family.solve(seed, None, "seed")

@@ -4,9 +4,10 @@ import math
 
 from ..checks import whole_number
 from ..errors import ConvergenceError
-from ..rules import Rule
+from ..rules import Rule, is_threshold
 from ..trajectories import Ensemble
-from .branches import Branch, Family, frozen_branch
+from .assembly import TIE
+from .branches import Branch, Family, trace
 from .emptiness import proven_empty
 from .regular import count_rule
 
@@ -18,7 +19,8 @@ def consensus_threshold(rule: Rule | str, p: int) -> float:
     """The least m_init from which some start reaches all-plus within `p` steps.
 
     The all-plus entropy is followed down from near m_init = 1, to where it turns negative or where
-    no lower m_init can be reached at all.
+    no lower m_init can be reached at all. For a rule with no single threshold, other branches are
+    looked for too, but one may be missed.
 
     Raises
     ------
@@ -36,11 +38,11 @@ def consensus_threshold(rule: Rule | str, p: int) -> float:
     family = Family(rule, Ensemble(p, 1, "all_plus"), "homogeneous")
     if p > 0 and rule(-1, 0) == 1:
         return -1.0  # all-minus becomes all-plus in one step
-    branch = frozen_branch(family)
-    assert branch is not None
-    ((high, point),), low = branch.curve.points.items(), -1.0
-    if point.entropy < 0 or high > 1 - 1e-12:  # the threshold lies higher: start from all-plus
-        high, low = 1.0, high
+    branch, high = _lowest_known(family)
+    point = branch.curve.nearest(high)
+    low = max((m for m in branch.curve.points if m < high), default=-1.0)
+    if high == 1 and low == -1:
+        return 1.0  # nothing but all-plus itself
     while high - low > _RESOLUTION:
         slope = point.multipliers.get("m_init", 0.0)
         newton = point.m_init - point.entropy / slope if 0 < slope < math.inf else -math.inf
@@ -68,3 +70,18 @@ def _ends_at(branch: Branch, m_init: float) -> bool:
     if inside is None or end.multipliers["m_init"] < inside.multipliers["m_init"] + 1:
         return False
     return proven_empty(branch.family.problem(max(m_init - 0.01, -1)).equations())
+
+
+def _lowest_known(family: Family) -> tuple[Branch, float]:
+    """The branch to follow, and the least m_init so far with an entropy that is not negative."""
+    # A rugged rule may have further branches, which only a scan of the whole range finds.
+    grid = [] if is_threshold(family.rule) else [k / 20 for k in range(-20, 21)]
+    branches = trace(family, grid, resolution=0.01)
+    known = [
+        (m, branch)
+        for branch in branches
+        for m, point in branch.curve.points.items()
+        if point.entropy > TIE
+    ]
+    m_init, branch = min(known, key=lambda pair: pair[0], default=(1.0, branches[0]))
+    return branch, m_init

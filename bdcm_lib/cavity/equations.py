@@ -26,7 +26,8 @@ def row_shares(log_values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     shares = np.exp(log_values, out=log_values)
     total = np.maximum(shares.sum(axis=-1, keepdims=True), 1)
     shares /= total
-    return shares, top + np.log(total)
+    # A dying trajectory's logarithm is multiplied at every update, and would overflow.
+    return shares, np.maximum(top + np.log(total), -1e9)
 
 
 def _log_sum(values: np.ndarray) -> float:

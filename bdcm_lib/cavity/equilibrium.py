@@ -12,15 +12,7 @@ _LARGEST_DEGREE = 200
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """The result of `equilibrium`.
-
-    Attributes
-    ----------
-    e_stab : float
-        The energy below which replica symmetry breaks, -1/√(d - 1).
-    e_ground : float
-        The ground-state energy, with one step of replica symmetry breaking.
-    """
+    """The result of `equilibrium`."""
 
     e_stab: float
     e_ground: float
@@ -58,6 +50,11 @@ def equilibrium(d: int) -> Equilibrium:
     The ground state is the factorised zero-temperature one-step solution: every edge carries the
     same survey over the cavity fields -1, 0 and +1, and the free energy is maximised over the
     reweighting.
+
+    Returns
+    -------
+    Equilibrium
+        With `e_stab`, the energy -1/√(d - 1) below which replica symmetry breaks, and `e_ground`.
 
     Examples
     --------

@@ -1,6 +1,7 @@
 """Look for fixed points that count more trajectories than the first one found."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 from ..errors import ConvergenceError
@@ -9,9 +10,9 @@ from ..rules import GeneralRule, Rule, is_threshold
 from ..solution import Solution, empty_solution
 from ..trajectories import Ensemble
 from .assembly import TIE, dominant, log_weight
-from .branches import Family, trace
+from .branches import Family, seeds
 from .layout import splits
-from .search import CAUTIOUS, Problem, converge_somehow, find
+from .search import CAUTIOUS, Problem, approach, converge_somehow, find
 
 _LONGEST_UNSPLIT = 6
 
@@ -37,22 +38,22 @@ def largest(problem: Problem, found: Solution) -> Solution:
 def _or_inner(problem: Problem, found: Solution) -> Solution:
     """Iteration can overshoot into a special kind of attractor while a larger branch goes on.
 
-    At fixed m_init that branch is followed there from afar, as `entropy_curves` would.
+    That branch is picked up where it is easy to find, and followed to the constraints.
     """
     rule, ensemble, constraints = problem.rule, problem.ensemble, problem.constraints
     inner = {1: "mixed", 2: "partially_rattling"}.get(ensemble.c)
-    if (
-        not isinstance(rule, Rule)
-        or ensemble.attractor != "any"
-        or list(constraints.fix) != ["m_init"]
-    ):
+    if not isinstance(rule, Rule) or ensemble.attractor != "any" or not constraints.keys:
         return found
-    if constraints.tilt or inner is None or found.attractor_type in (inner, None):
+    at_an_end = not all(map(math.isfinite, found.multipliers.values()))
+    if inner is None or found.attractor_type in (inner, None) or at_an_end:
         return found
-    m_init = constraints.fix["m_init"]
-    for branch in trace(Family(rule, ensemble, inner), [m_init], resolution=0.02):
-        rival = branch.curve.points.get(m_init)
-        found = rival if rival and rival.entropy > found.entropy + TIE else found
+    family, to_beat = Family(rule, ensemble, inner), log_weight(found, constraints) + TIE
+    origins = (family.solve(seed, None, "seed") for seed in seeds(family, found.m_init))
+    origin = next((each for each in origins if each and each.attractor_type == inner), None)
+    with suppress(ConvergenceError):
+        rival = origin and approach(problem, origin, to_beat, keep_type=True)
+        if rival and log_weight(rival, constraints) > to_beat:
+            return rival
     return found
 
 

@@ -100,7 +100,9 @@ def converge_somehow(
     return None
 
 
-def _approach(problem: Problem, origin: Solution, to_beat: float) -> Solution | None:
+def approach(
+    problem: Problem, origin: Solution, to_beat: float, keep_type: bool = False
+) -> Solution | None:
     """Move the constraints gradually, from the values that they have at `origin`."""
     goal = problem.constraints
     values = {key: origin.measure(key) for key in goal.fix}
@@ -117,9 +119,10 @@ def _approach(problem: Problem, origin: Solution, to_beat: float) -> Solution | 
         found = converge_somehow(replace(problem, constraints=partway), guess, [None])
         if found and not goal.tilt and log_weight(found, partway) < min(to_beat, origin.entropy):
             raise ConvergenceError("outnumbered already, and the entropy is still falling")
-        return found if found and found.entropy > -math.inf else None
+        kind = found.attractor_type if found else None
+        return found if kind and (kind == origin.attractor_type or not keep_type) else None
 
-    return Curve({0.0: origin}).reach(1.0, attempt, resolution=4e-3)
+    return Curve({0.0: origin}).reach(1.0, attempt, resolution=0.02 if keep_type else 4e-3)
 
 
 def find(
@@ -151,7 +154,7 @@ def find(
             )
         if not origin or origin.entropy == -math.inf:
             origin = converge_somehow(problem.free(), None, [None, *CAUTIOUS])
-        found = origin and _approach(problem, origin, to_beat)
+        found = origin and approach(problem, origin, to_beat)
     if found := found or converge_somehow(problem, start, CAUTIOUS):
         return found
     raise failure

@@ -74,17 +74,7 @@ def _means_and_errors(values: np.ndarray, clusters: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Extrapolation:
-    """The result of `extrapolate`. Call it with sizes n for the fitted curve.
-
-    Attributes
-    ----------
-    limit, error : float
-        The value at infinite n, and its standard error.
-    exponent : float
-        The exponent that fits best.
-    reduced_chi_square : float
-        For that exponent; near 1 if the form of the fit and the error bars are right.
-    """
+    """The result of `extrapolate`."""
 
     limit: float
     error: float
@@ -112,8 +102,9 @@ def extrapolate(n: Any, values: Any, errors: Any, exponent: Any = 1.0) -> Extrap
     Returns
     -------
     Extrapolation
-        If the points scatter more than their errors allow, the errors are first scaled up to
-        match, so that a poor fit does not claim a precise limit.
+        With `limit`, its standard `error`, the best `exponent` and its `reduced_chi_square`. Call
+        it with sizes n for the fitted curve. If the points scatter more than their errors allow,
+        the errors are first scaled up to match, so that a poor fit does not claim a precise limit.
 
     Examples
     --------

@@ -88,7 +88,7 @@ def test_forests_with_random_rules_equal_enumeration(p, c, attractor):
             if trial % 2 and attractor != "any":
                 code[
                     sum(
-                        J == (1 if attractor == "all_plus" else -1)
+                        (1 if attractor == "all_plus" else -1) == J
                         for *_, J in graph.edges(node, "weight")
                     )
                 ] = "+"

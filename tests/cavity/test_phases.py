@@ -80,6 +80,13 @@ def test_a_rule_without_symmetry_is_followed_on_both_sides():
     assert leaders.m_attr.round(6).tolist()[1] == 1 and leaders.m_attr.iloc[0] < 0
 
 
+def test_a_rugged_rule_has_equal_entropies_at_its_transitions():
+    found = bd.transitions("-0-1+", 2)
+    assert (
+        len(found) and (found.below != found.above).all() and found.entropy_gap.abs().max() < 1e-8
+    )
+
+
 def test_a_point_that_fails_is_a_gap(monkeypatch):
     solve = branches.Family._solve
 

@@ -160,6 +160,13 @@ def test_solve_returns_the_dominant_branch(code, p, c, m_init):
     assert solution.entropy == pytest.approx(leader.entropy, abs=1e-9)
 
 
+@pytest.mark.parametrize("tilt", [-0.37, 0.38])
+def test_under_a_tilt_the_larger_free_entropy_wins(tilt):
+    solution = bd.solve("00+11", 1, tilt={"m_init": tilt})
+    consensus = bd.solve("00+11", 1, attractor="all_plus", tilt={"m_init": -abs(tilt)})
+    assert solution.attractor_type == "mixed" and solution.free_entropy > consensus.free_entropy
+
+
 def test_a_warm_start_stays_on_its_branch():
     solution = bd.solve("000111", 1, 2, fix={"m_init": 0.4})
     solution = bd.solve("000111", 1, 2, fix={"m_init": 0.46}, init=solution)

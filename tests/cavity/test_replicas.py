@@ -39,7 +39,7 @@ def test_the_matrix_free_parameter_equals_that_of_the_explicit_jacobian():
 def test_both_kernels_give_the_same_parameter(monkeypatch):
     solution = bd.solve("11+00", 5)
     fast = bd.stability(solution).parameter
-    monkeypatch.setattr("bdcm_lib.cavity.replicas._LARGEST_KERNEL_ERROR", 0)
+    monkeypatch.setattr("bdcm_lib.cavity.stability._LARGEST_KERNEL_ERROR", 0)
     assert bd.stability(solution).parameter == pytest.approx(fast, abs=1e-5)
 
 
