@@ -21,15 +21,9 @@ def beside(ours: float, published: float, digits: int = 4, error: float | None =
     return f"{shown} ({published:z.{digits}f})".replace("-", "−")
 
 
-def _against_p(ylabel: str, title: str = "") -> Axes:
-    ax = style.panel("steps $p$", ylabel, title)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return ax
-
-
 def energy_against_p(rows: pd.DataFrame, simulated: float, title: str) -> Axes:
     """The columns ``backward`` and ``forward`` against the index p, over the simulated energy."""
-    ax = _against_p("energy $e$", title)
+    ax = style.against_p("energy $e$", title)
     for index, name in enumerate(["backward", "forward"]):
         ax.plot(rows[name], **style.series(index, label=name))
     ax.axhline(simulated, **style.REFERENCE, label="simulated")
@@ -39,7 +33,7 @@ def energy_against_p(rows: pd.DataFrame, simulated: float, title: str) -> Axes:
 
 def missing_entropy(ratios: Mapping[int, pd.Series]) -> Axes:
     """1 - s / log 2 against p, for each degree."""
-    ax = _against_p(r"missing entropy $1 - s_p/\log 2$")
+    ax = style.against_p(r"missing entropy $1 - s_p/\log 2$")
     for index, (d, ratio) in enumerate(ratios.items()):
         ax.semilogy(1 - ratio, **style.series(index, label=f"$d={d}$"))
     style.legend(ax)

@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 # After the palette of Okabe and Ito, which survives the common kinds of colour blindness.
 BLUE, RED, GREEN, PURPLE, ORANGE, SKY = (
@@ -66,6 +67,13 @@ def panel(
     ax.set_title(title, fontsize=10.5)
     if not xlabel and not ylabel:
         ax.set_axis_off()
+    return ax
+
+
+def against_p(ylabel: str, title: str = "") -> Axes:
+    """A panel with whole numbers of steps along the bottom."""
+    ax = panel("steps $p$", ylabel, title)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return ax
 
 

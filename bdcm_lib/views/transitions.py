@@ -26,7 +26,9 @@ def entropies(curves: pd.DataFrame, crossings: pd.DataFrame, title: str) -> Axes
     ax.plot(fine, binary_entropy(fine), **style.REFERENCE, label="all starts, $H(m)$")
     # A branch may end between its crossing and the next point of the grid.
     ends = [crossings.assign(attractor_type=crossings[side]) for side in ("below", "above")]
-    rows = pd.concat([curves, *ends] if len(crossings) else [curves], ignore_index=True)
+    rows = pd.concat([curves, *ends] if len(crossings) else [curves], ignore_index=True).query(
+        "m_init >= 0"
+    )
     rows = rows[rows.groupby("attractor_type").entropy.transform("max") > -1e-9]
     _by_type(ax, rows, "entropy", markevery=8)
     if len(crossings):

@@ -1,0 +1,31 @@
+"""Figures of long trajectories: what they cost, and what they converge to."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from . import style
+
+
+def on_log_scale(curves: Mapping[str, pd.Series], ylabel: str) -> Axes:
+    """Labelled curves against their index p."""
+    ax = style.against_p(ylabel)
+    for index, (label, curve) in enumerate(curves.items()):
+        ax.semilogy(curve, **style.series(index, label=label))
+    style.legend(ax)
+    return ax
+
+
+def towards_simulation(
+    curves: Mapping[str, pd.Series], simulated: tuple[float, float], ylabel: str, title: str
+) -> Axes:
+    """Labelled curves against their index p, and a band for a simulated value and its error."""
+    ax = style.against_p(ylabel, title)
+    value, error = simulated
+    ax.axhspan(value - error, value + error, color=style.GREY, alpha=0.25, lw=0)
+    ax.axhline(value, **style.REFERENCE, label="simulated")
+    for index, (label, curve) in enumerate(curves.items()):
+        ax.plot(curve, **style.series(index, label=label))
+    style.legend(ax)
+    return ax
