@@ -74,7 +74,7 @@ class Block:
             self.senders = ensemble.trajectories(rule.states)
             self.exact = PlainKernel(rule, ensemble, [1] * self.degree)
             self.has_transform = False
-        self._alike = np.zeros((1, self.degree), dtype=np.int64)
+        self._one_differs = np.eye(1, self.degree, dtype=np.int64)
 
     @cached_property
     def transform(self) -> TransformKernel:
@@ -98,21 +98,22 @@ class Block:
 
     def sum(self, incoming: np.ndarray, rows: slice, fast: bool) -> np.ndarray:
         """For senders x in `rows`, the weight with which d - 1 neighbours and y let x happen."""
-        if fast and self.has_transform:
-            return self.transform(incoming, rows)
-        return self.exact(incoming[None], rows, self._alike, 1)[0, 0]
+        return self._run(incoming[None], rows, fast)
 
     def derivative(
-        self, incoming: np.ndarray, sums: np.ndarray, direction: np.ndarray, rows: slice, fast: bool
+        self, incoming: np.ndarray, direction: np.ndarray, rows: slice, fast: bool
     ) -> np.ndarray:
-        """The derivative of `sum`, whose value is `sums`, as `incoming` moves along `direction`."""
+        """The derivative of `sum` along `direction`. The sum is linear in each of its neighbours."""
         size = np.abs(direction).sum(axis=1, keepdims=True) + 1e-300
+        return (
+            (self.degree - 1) * size * self._run(np.stack([incoming, direction / size]), rows, fast)
+        )
+
+    def _run(self, messages: np.ndarray, rows: slice, fast: bool) -> np.ndarray:
+        """One neighbour sends the last of `messages`, and the others send the first."""
         if fast and self.has_transform:
-            return (self.transform(incoming + 1e-6 / size * direction, rows) - sums) * size / 1e-6
-        # The sum is linear in each neighbour, and they are all alike.
-        one_differs = np.eye(1, self.degree, dtype=np.int64)
-        pair = np.stack([incoming, direction / size])
-        return (self.degree - 1) * size * self.exact(pair, rows, one_differs, 1)[0, 0]
+            return self.transform(messages, rows)
+        return self.exact(messages, rows, self._one_differs * (len(messages) - 1), 1)[0, 0]
 
 
 @dataclass(frozen=True)

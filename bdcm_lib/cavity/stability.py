@@ -15,7 +15,7 @@ from .equations import row_shares
 from .layout import Layout, Piece, layout_for
 
 _NEGLIGIBLE = 1e-20  # share of the edge marginal, below which a pair is not perturbed
-_LARGEST_KERNEL_ERROR = 1e-10  # a finite difference magnifies it a million times
+_LARGEST_LOSS = 1e-7  # of the marginal, that the fast kernel may leave unperturbed
 _DENSE_UP_TO = 64
 
 
@@ -67,45 +67,45 @@ class _Jacobian:
 
     def __init__(self, point: FixedPoint) -> None:
         self._layout = layout = point.layout
-        self._root = np.sqrt(np.where(point.marginal > _NEGLIGIBLE, point.marginal, 0))
-        self._shares, self._sums, self._gain = np.empty((3, layout.size))
+        self._shares, self._root, self._gain = np.empty((3, layout.size))
         self._fast = True
-        if self._linearise(point) > _LARGEST_KERNEL_ERROR:
+        if self._linearise(point) > _LARGEST_LOSS:
             self._fast = False
             self._linearise(point)
 
     def _linearise(self, point: FixedPoint) -> float:
-        """Store what every product needs. Returns the kernel's relative error."""
-        layout = self._layout
+        """Store what every product needs. Returns the share of the marginal that is left out."""
+        layout, sums = self._layout, np.empty(self._layout.size)
 
-        def prepare(piece: Piece) -> float:
-            block, kept = layout.blocks[piece.block], piece.of(self._root) > 0
+        def prepare(piece: Piece) -> None:
+            block, marginal = layout.blocks[piece.block], piece.of(point.marginal)
             shares, log_total = row_shares(layout.transposed(point.log_message, piece))
             piece.of(self._shares)[:] = shares
-            piece.of(self._sums)[:] = block.sum(shares, piece.rows, self._fast)
+            piece.of(sums)[:] = block.sum(shares, piece.rows, self._fast)
+            # Relative changes of a sum near the kernel's noise would be noise themselves.
+            kept = (marginal > _NEGLIGIBLE) & (piece.of(sums) > 1e4 * block.floor(self._fast))
+            piece.of(self._root)[:] = np.sqrt(marginal) * kept
             log_scale = piece.of(point.log_weight) + (layout.degree - 1) * log_total
-            piece.of(self._gain)[:] = np.where(
-                kept, log_scale - piece.of(point.log_message), -np.inf
-            )
-            return block.floor(self._fast)
+            log_gain = log_scale - piece.of(point.log_message)
+            piece.of(self._gain)[:] = np.where(kept, log_gain, -np.inf)
 
-        floor = max(layout.each(prepare, layout.pieces))
+        layout.each(prepare, layout.pieces)
         for extent in layout.extents:  # scale so that the update returns the fixed point itself
             gain, marginal = self._gain[extent], point.marginal[extent]
-            gain[:] = np.exp(np.minimum(gain - gain[marginal.argmax()], 690))
-            gain /= (marginal * gain * self._sums[extent]).sum()
-        return floor * float((point.marginal * self._gain).sum())
+            if not self._root[extent].any():
+                return 1.0
+            gain[:] = np.exp(np.minimum(gain - gain[self._root[extent].argmax()], 690))
+            gain /= (marginal * gain * sums[extent]).sum()
+        return float(point.marginal[self._root == 0].sum())
 
     def __call__(self, vector: np.ndarray) -> np.ndarray:
         layout, root, result = self._layout, self._root, np.empty(self._layout.size)
         relative = np.divide(vector.ravel(), root, out=np.zeros(layout.size), where=root > 0)
 
         def respond(piece: Piece) -> None:
-            shares, sums = piece.of(self._shares), piece.of(self._sums)
+            shares = piece.of(self._shares)
             direction = shares * layout.transposed(relative, piece)
-            moved = layout.blocks[piece.block].derivative(
-                shares, sums, direction, piece.rows, self._fast
-            )
+            moved = layout.blocks[piece.block].derivative(shares, direction, piece.rows, self._fast)
             piece.of(result)[:] = moved * piece.of(self._gain) * piece.of(root)
 
         layout.each(respond, layout.pieces)
@@ -118,7 +118,7 @@ def stability(solution: Solution) -> Stability:
     """The linear (Kesten-Stigum) test of replica symmetry, at fixed multipliers.
 
     Independent noise on d - 1 incoming messages grows if |μ|² / (d - 1) > 1. The Jacobian is never
-    built: Arnoldi iteration needs only its products, each at the cost of an update. Pairs of
+    built: Arnoldi iteration needs only its products, which the kernels give exactly. Pairs of
     trajectories that do not occur are not perturbed. The parameter is good to about 1e-4.
 
     Returns
@@ -136,7 +136,7 @@ def stability(solution: Solution) -> Stability:
 
     point = FixedPoint.of(solution)
     size = point.layout.size
-    require_memory(8.0 * 56 * size, "The stability test", "Lower p.")
+    require_memory(8.0 * 60 * size, "The stability test", "Lower p.")
     jacobian = _Jacobian(point)
     start = jacobian(np.random.default_rng(0).normal(size=size))
     if size <= _DENSE_UP_TO:
@@ -153,7 +153,7 @@ def stability(solution: Solution) -> Stability:
             operator = LinearOperator((size, size), product, dtype=float)
             try:
                 values = eigs(
-                    operator, 2, v0=start, ncv=36, tol=2e-4, maxiter=200, return_eigenvectors=False
+                    operator, 2, v0=start, ncv=40, tol=1e-4, maxiter=200, return_eigenvectors=False
                 )
             except ArpackNoConvergence as error:
                 raise ConvergenceError(

@@ -39,7 +39,7 @@ class TransformKernel:
 
     def __init__(self, gates: Gates) -> None:
         sums = [power_sum(tuple(table)) for table in gates.tables.tolist()]
-        self._power = gates.tables.shape[1] - 2
+        self._degree = gates.tables.shape[1] - 1
         self._ranks = np.array([len(terms.nodes) for terms in sums])
         self._terms = np.zeros((len(sums), self._ranks.max(), 2), dtype=complex)
         for row, terms in zip(self._terms, sums, strict=True):
@@ -60,10 +60,13 @@ class TransformKernel:
         self._dense[..., 0, :], self._dense[..., 1, :] = packs.real, packs.imag
 
     def __call__(self, incoming: np.ndarray, rows: slice) -> np.ndarray:
-        """``out[x, y]`` for the trajectories x in `rows`, from ``incoming[x, y] = χ(y, x)``."""
-        out = np.empty_like(incoming)
-        work = _aligned_zeros(4 * self._widths.max() << self._outer.shape[1], 2, LANES)
-        tables = (self._ranks, self._terms, self._widths, self._dense)
-        outer, pattern = self._outer[rows], self._pattern[rows]
-        transform_rows(incoming, outer, pattern, *tables, self._power, work, out)
+        """``out[x, y]`` for the trajectories x in `rows`, from ``incoming[0, x, y] = χ(y, x)``.
+
+        If there is an ``incoming[1]``, one of the neighbours sends that instead.
+        """
+        out, packs = np.empty_like(incoming[0]), 2 * self._widths.max() << self._outer.shape[1]
+        work = _aligned_zeros((len(incoming) + 1) * packs, 2, LANES)
+        tables = (self._outer[rows], self._pattern[rows], self._ranks, self._terms, self._widths)
+        power = self._degree - len(incoming)
+        transform_rows(incoming, *tables, self._dense, power, work[packs:], work[:packs], out)
         return out

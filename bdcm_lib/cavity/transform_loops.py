@@ -128,42 +128,47 @@ def transform_rows(
     widths: np.ndarray,
     dense: np.ndarray,
     power: int,
-    work: np.ndarray,
+    down: np.ndarray,
+    up: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Fill `out`. A level of the walk with n packs keeps them at 2n, and their results at 3n."""
-    depth, block = outer.shape[1], dense.shape[3]
+    """Fill `out`. A level of the walk with n packs keeps them from n to 2n, in `down` and in `up`.
+
+    ``incoming[0]`` is the message of `power` neighbours. If there is an ``incoming[1]``, one more
+    neighbour sends that; its packs travel down beside the others.
+    """
+    messages, depth, block = len(incoming), outer.shape[1], dense.shape[3]
     chosen, weight = np.zeros(depth, dtype=np.int64), np.ones(depth, dtype=np.complex128)
     factors = np.empty((terms.shape[1], 3), dtype=np.complex128)
     top_bit = 1
     while 2 * top_bit <= power:
         top_bit *= 2
 
-    for row in range(len(incoming)):
+    for row in range(len(out)):
         width = widths[pattern[row]]
         there = 2 * pattern[row] * dense.shape[2] * block
         back = there + dense.shape[2] * block
-        top = width << depth
+        stride, top = messages * width, width << depth
         for i in range(1 << depth):
-            for k in range(width):
-                total = _zero()
-                for j in range(block):
-                    total = total + incoming[row, i * block + j] * _load(
-                        dense, there + k * block + j
-                    )
-                _store(work, 2 * top + i * width + k, total)
+            for m in range(messages):
+                for k in range(width):
+                    total = _zero()
+                    for j in range(block):
+                        column = _load(dense, there + k * block + j)
+                        total = total + incoming[m, row, i * block + j] * column
+                    _store(down, messages * top + i * stride + m * width + k, total)
 
         level = 0
         chosen[0] = 0
         while True:
             # Go down to the last axis: each step combines two halves as a + z·b.
             while level < depth - 1:
-                half = top >> (level + 1)
+                half = messages * top >> (level + 1)
                 node = terms[outer[row, level], chosen[level], 0]
                 weight[level + 1] = weight[level] * terms[outer[row, level], chosen[level], 1]
                 for i in range(half):
-                    combined = _load(work, 4 * half + i) + node * _load(work, 5 * half + i)
-                    _store(work, 2 * half + i, combined)
+                    combined = _load(down, 2 * half + i) + node * _load(down, 3 * half + i)
+                    _store(down, half + i, combined)
                 level += 1
                 chosen[level] = 0
 
@@ -173,14 +178,17 @@ def transform_rows(
                 node, full_weight = terms[gate, r, 0], weight[level] * terms[gate, r, 1]
                 factors[r, 0], factors[r, 1], factors[r, 2] = node, full_weight, full_weight * node
             for i in range(width):
-                minus, plus = _load(work, 4 * width + i), _load(work, 5 * width + i)
+                minus, plus = _load(down, 2 * stride + i), _load(down, 3 * stride + i)
                 out_minus, out_plus = _zero(), _zero()
                 for r in range(ranks[gate]):
                     value = _raised(minus + factors[r, 0] * plus, power, top_bit)
+                    if messages == 2:
+                        other_plus = factors[r, 0] * _load(down, 3 * stride + width + i)
+                        value = (_load(down, 2 * stride + width + i) + other_plus) * value
                     out_minus = out_minus + factors[r, 1] * value
                     out_plus = out_plus + factors[r, 2] * value
-                _store(work, 6 * width + i, out_minus)
-                _store(work, 7 * width + i, out_plus)
+                _store(up, 2 * width + i, out_minus)
+                _store(up, 3 * width + i, out_plus)
 
             # Come back up, as far as the first axis with a term left.
             while level > 0:
@@ -188,13 +196,13 @@ def transform_rows(
                 half, gate = top >> (level + 1), outer[row, level]
                 node = terms[gate, chosen[level], 0]
                 for i in range(half):
-                    out_minus = _load(work, 3 * half + i)
+                    out_minus = _load(up, half + i)
                     out_plus = node * out_minus
                     if chosen[level] > 0:
-                        out_minus = out_minus + _load(work, 6 * half + i)
-                        out_plus = out_plus + _load(work, 7 * half + i)
-                    _store(work, 6 * half + i, out_minus)
-                    _store(work, 7 * half + i, out_plus)
+                        out_minus = out_minus + _load(up, 2 * half + i)
+                        out_plus = out_plus + _load(up, 3 * half + i)
+                    _store(up, 2 * half + i, out_minus)
+                    _store(up, 3 * half + i, out_plus)
                 chosen[level] += 1
                 if chosen[level] < ranks[gate]:
                     break
@@ -205,6 +213,6 @@ def transform_rows(
             for j in range(block):
                 total = _zero()
                 for k in range(width):
-                    result = _load(work, 3 * top + i * width + k)
+                    result = _load(up, top + i * width + k)
                     total = total + _load(dense, back + k * block + j) * result
                 out[row, i * block + j] = _sum_of_real_parts(total)

@@ -22,7 +22,7 @@ def both_kernels(code, p, c, chi):
     gates, incoming = gates_of(code, Ensemble(p, c)), chi.T.copy()
     alike = np.zeros((1, len(code) - 1), dtype=int)
     positive = PositiveKernel(gates)(incoming[None], ALL, alike, 1)[0, 0]
-    return positive, TransformKernel(gates)(incoming, ALL)
+    return positive, TransformKernel(gates)(incoming[None], ALL)
 
 
 def random_message(rng, length, sharpness=1):
@@ -58,6 +58,14 @@ def test_the_walk_over_many_axes_equals_the_plain_programme(code, p, c):
     positive, transform = both_kernels(code, p, c, chi)
     np.testing.assert_allclose(positive, expected, rtol=1e-12)
     np.testing.assert_allclose(transform, expected, atol=1e-14, rtol=0)
+
+
+def test_one_neighbour_may_send_another_message():
+    pair = np.random.default_rng(0).random((2, 64, 64)) / 64
+    for code in ("0011", "11+00", "0+1-1+0"):
+        gates, sources = gates_of(code, Ensemble(4, 2)), np.eye(1, len(code) - 1, dtype=int)
+        expected = PositiveKernel(gates)(pair, ALL, sources, 1)[0, 0]
+        np.testing.assert_allclose(TransformKernel(gates)(pair, ALL), expected, atol=1e-14, rtol=0)
 
 
 def test_only_the_positive_kernel_keeps_tiny_entries():

@@ -4,6 +4,7 @@ import pytest
 from references import count_vector_update
 
 import bdcm_lib as bd
+from bdcm_lib.cavity.stability import FixedPoint, _Jacobian
 
 
 @pytest.mark.parametrize(("p", "expected"), [(0, 0.41855), (1, 0.33455), (2, 0.28119)])
@@ -36,11 +37,19 @@ def test_the_matrix_free_parameter_equals_that_of_the_explicit_jacobian():
     assert bd.stability(solution).parameter == pytest.approx(expected, abs=1e-6)
 
 
-def test_both_kernels_give_the_same_parameter(monkeypatch):
-    solution = bd.solve("11+00", 5)
+@pytest.mark.parametrize(("d", "p"), [(4, 6), (8, 4)])
+def test_both_kernels_give_the_same_parameter(monkeypatch, d, p):
+    solution = bd.solve(bd.minority(d), p)
     fast = bd.stability(solution).parameter
-    monkeypatch.setattr("bdcm_lib.cavity.stability._LARGEST_KERNEL_ERROR", 0)
+    monkeypatch.setattr("bdcm_lib.cavity.stability._LARGEST_LOSS", -1)
     assert bd.stability(solution).parameter == pytest.approx(fast, abs=1e-5)
+
+
+def test_the_product_stays_linear_where_the_message_spans_many_decades():
+    jacobian = _Jacobian(FixedPoint.of(bd.solve("11+00", 7)))
+    first, second = (jacobian(v) for v in np.random.default_rng(0).normal(size=(2, 4**8)))
+    whole = jacobian(first + second)
+    assert np.linalg.norm(whole - jacobian(first) - jacobian(second)) < 1e-6 * np.linalg.norm(whole)
 
 
 def test_population_dynamics_is_seeded_and_never_guesses():
