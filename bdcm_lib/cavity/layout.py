@@ -28,7 +28,7 @@ Form = Literal["whole", "half", "sublattices"]
 POSITIVE_FLOOR = 1e-300
 _TRANSFORM_FROM = 30_000  # multiplications of the positive kernel, below which it is as fast
 _PIECE_ENTRIES = 32_768  # keeps a piece in cache
-_PIECE_WORK = (2e5, 1e8)  # enough to be worth a thread; little enough for Ctrl-C to act soon
+_PIECE_WORK = (1e6, 1e8)  # enough to be worth a thread; little enough for Ctrl-C to act soon
 
 
 def splits(rule: Rule | GeneralRule, ensemble: Ensemble) -> bool:

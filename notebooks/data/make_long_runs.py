@@ -1,4 +1,4 @@
-"""Make the stored long trajectories: about an hour of CPU time and 10 GB of memory.
+"""Make the stored long trajectories: about 40 CPU-minutes and 3 GB of memory.
 
     python notebooks/data/make_long_runs.py
 
@@ -6,6 +6,7 @@ If it is killed, run it again to resume. Every row carries the residual that it 
 """
 
 import json
+import math
 import shutil
 import warnings
 from collections.abc import Callable
@@ -19,6 +20,7 @@ import bdcm_lib as bd
 HERE = Path(__file__).parent
 CHECKPOINTS = HERE / ".checkpoints" / "long_runs"
 LONGEST_QUENCH = {4: 11, 6: 9, 8: 8, 10: 7}
+LONGEST_STABILITY = 10  # at p = 11 the test takes over 40 CPU-minutes
 LONGEST_TRANSITION = {"000111": 16, "00-11": 7, "00+11": 7}
 
 Rows = list[dict[str, Any]]
@@ -29,7 +31,7 @@ def quench(d: int, p: int, checkpoint: Path) -> Rows:
     backward, forward = bd.solve(rule, p, checkpoint=checkpoint), bd.forward(rule, p)
     row = {"d": d, "p": p, "entropy": backward.entropy, "backward": backward.energy}
     row |= {"start": backward.energies[0], "forward": forward.energy}
-    row |= {"stability": bd.stability(backward).parameter}
+    row |= {"stability": bd.stability(backward).parameter if p <= LONGEST_STABILITY else math.nan}
     return [row | {"residual": max(backward.residual, forward.residual)}]
 
 
