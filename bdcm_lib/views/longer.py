@@ -13,7 +13,7 @@ def on_log_scale(curves: Mapping[str, pd.Series], ylabel: str) -> Axes:
     ax = style.against_p(ylabel)
     for index, (label, curve) in enumerate(curves.items()):
         ax.semilogy(curve, **style.series(index, label=label))
-    style.legend(ax)
+    style.legend(ax, below=True)
     return ax
 
 
