@@ -48,6 +48,7 @@ sphinx:
     autodoc_typehints: none
     default_role: py:obj
     napoleon_use_ivar: true
+    napoleon_use_param: false
     napoleon_use_rtype: false
     nb_execution_show_tb: true
     nb_merge_streams: true

@@ -78,7 +78,7 @@ class Rule:
 
     @property
     def table(self) -> np.ndarray:
-        """Next spins, shape (2, d + 1): row 0 for a node at -1, row 1 for a node at +1."""
+        """The next spin for each count, in row 0 for a node at -1 and in row 1 for one at +1."""
         return np.array([_ACTIONS[c] for c in self.code], dtype=np.int8).T.copy()
 
     @property

@@ -84,12 +84,16 @@ class Solution:
 
     @property
     def c(self) -> int:
-        """The cycle length: periods that divide it are counted."""
+        """The cycle length. Periods that divide it are counted."""
         return self._ensemble.c
 
     @property
     def attractor(self) -> str:
-        """The condition that this fixed point obeys, which may be stricter than was asked."""
+        """The condition that this solution obeys.
+
+        Asked for ``"any"``, a solver may find that a stricter condition holds the largest count.
+        This is then that condition, or ``"fixed_point"`` if nothing rattles although c > 1.
+        """
         return self._ensemble.attractor
 
     @property
@@ -134,7 +138,7 @@ class Solution:
 
     @property
     def marginals(self) -> "pd.DataFrame":
-        """The probability of each trajectory: a row per node, or one row on a regular graph.
+        """The probability of each trajectory, in a row per node (one row on a regular graph).
 
         Columns are named like ``"+--"``, or ``"0 2 1"`` for other states.
         """

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..archive import FilePath
-from ..attractors import check_ensemble
 from ..errors import ConvergenceError
 from ..graphs import Network, as_network, node_rules
 from ..messages import Messages
@@ -21,7 +20,7 @@ from .checkpoints import Checkpoint
 from .graph_equations import GraphEquations
 from .graph_sums import GraphSums
 from .mixing import Schedule, iterate
-from .regular import checked_init
+from .regular import checked_ensemble, checked_init
 
 _SCHEDULES = (
     Schedule(step=0.8, history=8, patience=50),
@@ -90,7 +89,7 @@ def solve_graph(
     >>> round(float(np.exp(5 * sol.entropy))) == bd.count_exact(tree, bd.majority, p=1)
     True
     """
-    ensemble, network = Ensemble(*check_ensemble(p, c, attractor)), as_network(graph, couplings)
+    ensemble, network = checked_ensemble(p, c, attractor), as_network(graph, couplings)
     rules, which = node_rules(rule, network)
     states, common = tuple(rules[0].states), rules[0] if len(rules) == 1 else None
     constraints, start = (

@@ -22,6 +22,15 @@ from .rivals import largest
 from .search import Problem, converge, find
 
 LARGEST_DEGREE = 2000
+LONGEST_CYCLE = 50
+
+
+def checked_ensemble(p: Any, c: Any, attractor: Any) -> Ensemble:
+    """The ensemble that the user asked for."""
+    ensemble = Ensemble(*check_ensemble(p, c, attractor))
+    if ensemble.c > LONGEST_CYCLE:  # memory sets a lower limit, unless the attractor is frozen
+        raise ValueError(f"c must be at most {LONGEST_CYCLE}, not {c}")
+    return ensemble
 
 
 def regular_rule(rule: Any) -> Rule | GeneralRule:
@@ -126,7 +135,7 @@ def solve(
     >>> round(sol.entropy, 4)
     0.5188
     """
-    rule, ensemble = regular_rule(rule), Ensemble(*check_ensemble(p, c, attractor))
+    rule, ensemble = regular_rule(rule), checked_ensemble(p, c, attractor)
     states = tuple(rule.states)
     problem = Problem(rule, ensemble, Constraints.checked(fix, tilt, states))
     checked_init(init, states, on_graph=False)

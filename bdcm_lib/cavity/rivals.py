@@ -29,7 +29,8 @@ def largest(problem: Problem, found: Solution) -> Solution:
     def solve_in(special: Ensemble, to_beat: float) -> Solution:
         if not affordable(problem.rule, special):
             return empty_solution(problem.rule, special)
-        return find(replace(problem, ensemble=special), to_beat=to_beat)
+        narrower = replace(problem, ensemble=special)
+        return _or_inner(narrower, find(narrower, to_beat=to_beat))
 
     found = dominant(found, problem.constraints, tuple(problem.rule.states), solve_in)
     return _or_grown(problem, _or_inner(problem, found))
@@ -41,8 +42,9 @@ def _or_inner(problem: Problem, found: Solution) -> Solution:
     That branch is picked up where it is easy to find, and followed to the constraints.
     """
     rule, ensemble, constraints = problem.rule, problem.ensemble, problem.constraints
-    inner = {1: "mixed", 2: "partially_rattling"}.get(ensemble.c)
-    if not isinstance(rule, Rule) or ensemble.attractor != "any" or not constraints.keys:
+    by_cycle = {1: "mixed", 2: "partially_rattling"}.get(ensemble.c)
+    inner = {"any": by_cycle, "fixed_point": "mixed"}.get(ensemble.attractor)
+    if not isinstance(rule, Rule) or not constraints.keys:
         return found
     at_an_end = not all(map(math.isfinite, found.multipliers.values()))
     if inner is None or found.attractor_type in (inner, None) or at_an_end:

@@ -117,10 +117,12 @@ def approach(
             {key: (1 - t) * tilts[key] + t * value for key, value in goal.tilt.items()},
         )
         found = converge_somehow(replace(problem, constraints=partway), guess, [None])
-        if found and not goal.tilt and log_weight(found, partway) < min(to_beat, origin.entropy):
-            raise ConvergenceError("outnumbered already, and the entropy is still falling")
         kind = found.attractor_type if found else None
-        return found if kind and (kind == origin.attractor_type or not keep_type) else None
+        if found is None or kind is None or (keep_type and kind != origin.attractor_type):
+            return None
+        if not goal.tilt and log_weight(found, partway) < min(to_beat, origin.entropy):
+            raise ConvergenceError("outnumbered already, and the entropy is still falling")
+        return found
 
     return Curve({0.0: origin}).reach(1.0, attempt, resolution=0.02 if keep_type else 4e-3)
 

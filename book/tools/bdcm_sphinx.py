@@ -24,6 +24,11 @@ def keep_bars(app: Sphinx, what: str, name: str, thing: Any, options: Any, lines
             lines[number] = re.sub(r"(`+[^`]+`+)|\|(?=\S)", lambda m: m[1] or r"\|", line)
 
 
+def hide_constructor(app: Sphinx, what: str, name: str, *_: Any) -> tuple[str, None] | None:
+    """Solvers make a Solution, and users do not."""
+    return ("", None) if name == "bdcm_lib.Solution" else None
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
     # The kernels that execute the pages inherit these.
     os.environ["BDCM_PROGRESS"] = "0"
@@ -34,4 +39,5 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.set_html_assets_policy("always")  # captions hold maths that Sphinx does not see
     app.connect("doctree-read", keep_tags)
     app.connect("autodoc-process-docstring", keep_bars)
+    app.connect("autodoc-process-signature", hide_constructor)
     return {"parallel_read_safe": True}

@@ -151,7 +151,14 @@ def test_the_solver_turns_to_the_positive_kernel_when_it_must(m_init, stays_fast
 
 @pytest.mark.parametrize(
     ("code", "p", "c", "m_init"),
-    [("00-11", 3, 2, 0.225), ("000111", 1, 2, -0.444), ("00+11", 1, 1, 0.63), ("00+11", 1, 2, 0.3)],
+    [
+        ("00-11", 3, 2, 0.225),
+        ("000111", 1, 2, -0.444),
+        ("000-111", 1, 2, 0.543),
+        ("000+111", 1, 2, 0.4),
+        ("00+11", 1, 1, 0.63),
+        ("00+11", 1, 2, 0.3),
+    ],
 )
 def test_solve_returns_the_dominant_branch(code, p, c, m_init):
     (leader,) = bd.entropy_curves(code, p, [m_init]).query("dominant").itertuples()
@@ -261,6 +268,7 @@ def test_a_general_rule_equals_its_code():
         (dict(p=40), bd.TooLargeError, "GB"),
         (dict(p=10**30), bd.TooLargeError, "GB"),
         (dict(rule="000111", p=80, c=2), bd.TooLargeError, "GB"),
+        (dict(c=10**9, attractor="all_plus"), ValueError, "c must be at most"),
         (dict(c=0), ValueError, "c must be at least 1"),
         (dict(attractor="fixed_point"), ValueError, "unknown attractor"),
         (dict(attractor="all_rattling"), ValueError, "c=2"),
