@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -75,7 +75,7 @@ class Solution:
     _ensemble: Ensemble
     _minority_share: float
     _messages: Messages | None = None
-    _graph: GraphMarginals | None = field(default=None)
+    _graph: GraphMarginals | None = None
 
     @property
     def p(self) -> int:

@@ -103,7 +103,7 @@ class Block:
     def derivative(
         self, incoming: np.ndarray, direction: np.ndarray, rows: slice, fast: bool
     ) -> np.ndarray:
-        """The derivative of `sum` along `direction`. The sum is linear in each of its neighbours."""
+        """The derivative of `sum` along `direction`. The sum is linear in each neighbour."""
         size = np.abs(direction).sum(axis=1, keepdims=True) + 1e-300
         return (
             (self.degree - 1) * size * self._run(np.stack([incoming, direction / size]), rows, fast)

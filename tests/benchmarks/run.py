@@ -89,7 +89,8 @@ def graphs():
         elapsed, solution = seconds(partial(bd.solve_graph, edges, QUENCH, 2))
         costs.append((elapsed / solution.iterations, peak_gigabytes() - idle))
         print(
-            f"solve_graph, n={n}: {elapsed:.1f} s, {solution.iterations} sweeps, {costs[-1][1]:.2f} GB"
+            f"solve_graph, n={n}: {elapsed:.1f} s, {solution.iterations} sweeps, "
+            f"{costs[-1][1]:.2f} GB"
         )
     print(
         "  ratios of time per sweep and of memory: {:.1f}, {:.1f}".format(*np.divide(*costs[::-1]))
@@ -105,7 +106,8 @@ def threads():
     one, two = (np.min(timings[count], axis=0) for count in (1, 2))
     for name, a, b in zip(("update", "solve"), one, two, strict=True):
         print(
-            f"d=4, p=9, {name}: {a:.3f} s on one thread, {b:.3f} s on two, ratio {a / b:.2f} (goal 1.8)"
+            f"d=4, p=9, {name}: {a:.3f} s on one thread, {b:.3f} s on two, "
+            f"ratio {a / b:.2f} (goal 1.8)"
         )
 
 
@@ -122,7 +124,8 @@ def first_result():
 def quench(d, p):
     elapsed, solution = seconds(lambda: bd.solve(bd.minority(d), p))
     print(
-        f"quench d={d}, p={p}: {elapsed:.0f} s, {peak_gigabytes():.1f} GB, {solution.iterations} updates"
+        f"quench d={d}, p={p}: {elapsed:.0f} s, {peak_gigabytes():.1f} GB, "
+        f"{solution.iterations} updates"
     )
 
 
@@ -130,7 +133,8 @@ def transitions(rule, p):
     warnings.filterwarnings("ignore", message=".*do not split")
     elapsed, found = seconds(lambda: bd.transitions(rule, p))
     print(
-        f"transitions {rule}, p={p}: {elapsed:.1f} s, {peak_gigabytes():.1f} GB, at {found.m_init.round(5).tolist()}"
+        f"transitions {rule}, p={p}: {elapsed:.1f} s, {peak_gigabytes():.1f} GB, "
+        f"at {found.m_init.round(5).tolist()}"
     )
 
 
