@@ -45,8 +45,10 @@ class Solution:
         probability.
     free_entropy : float
         Φ = s - Σ λ ξ, over the finite multipliers.
-    magnetizations, energies : ndarray
+    magnetizations : ndarray
         One value for each of the p + c configurations.
+    energies : ndarray
+        Likewise.
     rho : float
         The share of nodes that change within the attractor.
     multipliers : dict
