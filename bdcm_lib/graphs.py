@@ -1,5 +1,6 @@
 """A user's graph, its couplings and its rules, checked and put into arrays."""
 
+import hashlib
 import inspect
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -31,6 +32,13 @@ class Network:
     @property
     def n(self) -> int:
         return len(self.labels)
+
+    def fingerprint(self, rule_of_node: np.ndarray) -> str:
+        """Tells a checkpoint whether the edges, couplings and placing of rules are the same."""
+        digest = hashlib.sha256()
+        for array in self.edges, self.couplings, rule_of_node:
+            digest.update(array.astype("<i8").tobytes())
+        return digest.hexdigest()[:16]
 
     @cached_property
     def degrees(self) -> np.ndarray:
@@ -241,7 +249,7 @@ def node_rules(rule: Any, network: Network) -> tuple[list[Rule | GeneralRule], n
             f"'{rules[index[i]]}' is for degree {wanted[i]}: for mixed degrees pass a function "
             "from degree to rule, such as bd.majority"
         )
-    states, *others = {(-1, 1) if isinstance(each, Rule) else each.states for each in rules}
+    states, *others = {each.states for each in rules}
     if others:
         raise ValueError(f"all rules must list the same states, not {states} and {others[0]}")
     if set(states) != {-state for state in states}:

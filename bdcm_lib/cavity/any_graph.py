@@ -1,6 +1,5 @@
 """The backtracking method on a given graph."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -92,19 +91,16 @@ def solve_graph(
     ensemble, network = checked_ensemble(p, c, attractor), as_network(graph, couplings)
     rules, which = node_rules(rule, network)
     states, common = tuple(rules[0].states), rules[0] if len(rules) == 1 else None
-    constraints, start = (
-        Constraints.checked(fix, tilt, states),
-        checked_init(init, states, on_graph=True),
-    )
+    constraints = Constraints.checked(fix, tilt, states)
+    start = checked_init(init, states, on_graph=True)
     if start and start.on_graph and len(start.factors[0]) != 2 * len(network.edges):
         raise ValueError(
             f"init is for a graph with {len(start.factors[0]) // 2} edges, not {len(network.edges)}"
         )
-    codes = str([each.code if isinstance(each, Rule) else states for each in rules]).encode()
-    digest = hashlib.sha256(
-        codes + b"".join(a.tobytes() for a in (network.edges, network.couplings, which))
+    codes = str([each.code if isinstance(each, Rule) else states for each in rules])
+    store = Checkpoint(
+        checkpoint, ensemble, constraints, graph=network.fingerprint(which), rules=codes
     )
-    store = Checkpoint(checkpoint, ensemble, constraints, graph_and_rules=digest.hexdigest()[:16])
     resumed = store.resume()
 
     def run(ensemble: Ensemble, schedules: Sequence[Schedule], main: bool) -> Solution:

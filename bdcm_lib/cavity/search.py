@@ -147,13 +147,10 @@ def find(
     found = None
     if problem.constraints.keys:
         origin = init if isinstance(init, Solution) and start else None
-        if not origin and (spin := problem.ensemble.frozen_spin):
+        spin = problem.ensemble.frozen_spin
+        if not origin and spin and "m_init" in problem.constraints.keys:
             easy = replace(problem, constraints=Constraints({"m_init": NEAR_CONSENSUS * spin}, {}))
-            origin = (
-                converge_somehow(easy, None, [None])
-                if "m_init" in problem.constraints.keys
-                else None
-            )
+            origin = converge_somehow(easy, None, [None])
         if not origin or origin.entropy == -math.inf:
             origin = converge_somehow(problem.free(), None, [None, *CAUTIOUS])
         found = origin and approach(problem, origin, to_beat)

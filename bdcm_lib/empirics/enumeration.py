@@ -78,7 +78,7 @@ class _Configurations:
     def __init__(self, graph: Any, rule: Any, couplings: Any) -> None:
         network = as_network(graph, couplings)
         rules, index = node_rules(rule, network)
-        self.states = (-1, 1) if isinstance(rules[0], Rule) else tuple(rules[0].states)
+        self.states = tuple(rules[0].states)
         self.n, self.base = network.n, len(self.states)
         if max(2, self.base) ** min(self.n, 64) > _MOST_CONFIGURATIONS:
             raise TooLargeError(

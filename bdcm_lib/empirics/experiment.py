@@ -1,6 +1,5 @@
 """What `simulate` runs, and how the runs are cut into jobs with seeds of their own."""
 
-import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -61,11 +60,8 @@ def given_system(rule: Any, n: Any, graph: Any, couplings: Any) -> System:
         raise ValueError(f"n={n}, but the graph has {network.n} nodes: leave n out")
     rules, index = node_rules(rule, network)
     kind: Any = PackedDynamics if all(isinstance(each, Rule) for each in rules) else PlainDynamics
-    digest = hashlib.sha256()
-    for array in network.edges, network.couplings, index:
-        digest.update(array.astype("<i8").tobytes())
     dynamics = kind.on(network, rules, index)
-    return System(network.n, network.edges.size, rules, dynamics, digest.hexdigest()[:16])
+    return System(network.n, network.edges.size, rules, dynamics, network.fingerprint(index))
 
 
 def plus_counts(m_init: Any, system: System) -> list[int | None]:
