@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .checks import require_memory
-from .observables import Key
-from .trajectories import SPINS, Ensemble, trajectory_index
+from ._support.checks import require_memory
+from .model.observables import Observable
+from .model.trajectories import SPINS, Ensemble, trajectory_index
 
 
 def sublattice_times(ensemble: Ensemble) -> tuple[range, range]:
@@ -27,7 +27,7 @@ class Messages:
     ensemble: Ensemble
     states: tuple[float, ...]
     factors: tuple[np.ndarray, ...]
-    multipliers: Mapping[Key, float]
+    multipliers: Mapping[Observable, float]
     log_node_weights: tuple[np.ndarray, ...] = ()  # one for each factor
     log_edge_weight: np.ndarray | None = None
 

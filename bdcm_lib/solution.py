@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .attractors import classify
-from .checks import require_memory
+from ._support.checks import require_memory
 from .messages import Messages, normalised
-from .observables import Key, name_of, on_edges, tabulate
-from .rules import GeneralRule, Rule
-from .trajectories import Ensemble, trajectory_index
+from .model.attractors import classify
+from .model.observables import Observable, name_of, on_edges, tabulate
+from .model.rules import GeneralRule, Rule
+from .model.trajectories import Ensemble, trajectory_index
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,7 +71,7 @@ class Solution:
     magnetizations: np.ndarray
     energies: np.ndarray
     rho: float
-    multipliers: Mapping[Key, float]
+    multipliers: Mapping[Observable, float]
     residual: float
     iterations: int
     _ensemble: Ensemble
@@ -156,7 +156,7 @@ class Solution:
         index = pd.Index(list(labels), name="node", tupleize_cols=False, dtype=object)
         return pd.DataFrame(self._node_marginals(), index=index, columns=names)
 
-    def measure(self, observable: Key, per_node: bool = False) -> Any:
+    def measure(self, observable: Observable, per_node: bool = False) -> Any:
         """The mean of an observable: a name, a function f(x), or a function f(x, y) of an edge.
 
         A function gets trajectories as arrays of p + c states. With `per_node`, the result is a

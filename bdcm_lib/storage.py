@@ -2,24 +2,23 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .archive import FilePath, as_path, read_archive, require_same_job, write_archive
+from ._support.archive import FilePath, as_path, read_archive, write_archive
 from .messages import Messages
-from .observables import Key, name_of
-from .rules import Rule
+from .model.observables import Observable, name_of
+from .model.rules import Rule
+from .model.trajectories import Ensemble
 from .solution import GraphMarginals, Solution
-from .trajectories import Ensemble
 
 _VERSION = 1
 _NUMBERS = ("entropy", "free_entropy", "rho", "residual", "iterations", "_minority_share")
 _CONTAINERS = {"tuple": tuple, "frozenset": frozenset}
 
 
-def named(values: Mapping[Key, float]) -> dict[str, float]:
+def named(values: Mapping[Observable, float]) -> dict[str, float]:
     """Functions cannot be stored, so their names stand for them, numbered if they clash."""
     result = {key: value for key, value in values.items() if isinstance(key, str)}
     for position, (key, value) in enumerate(values.items()):
@@ -50,7 +49,7 @@ def _decode_label(label: Any) -> Hashable:
     return _CONTAINERS[name](map(_decode_label, parts))
 
 
-def _pack(messages: Messages) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def pack(messages: Messages) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     header = {
         "ensemble": asdict(messages.ensemble),
         "states": np.array(messages.states).tolist(),
@@ -65,7 +64,7 @@ def _pack(messages: Messages) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     return header, arrays
 
 
-def _unpack(header: dict[str, Any], arrays: Any) -> Messages:
+def unpack(header: dict[str, Any], arrays: Any) -> Messages:
     factors = tuple(arrays[f"factor_{i}"] for i in range(header["factors"]))
     on_graph = factors[0].ndim == 3
     return Messages(
@@ -80,7 +79,7 @@ def _unpack(header: dict[str, Any], arrays: Any) -> Messages:
 
 def save(solution: Solution, path: FilePath) -> None:
     """See `Solution.save`."""
-    header, arrays = _pack(solution._messages) if solution._messages else ({}, {})
+    header, arrays = pack(solution._messages) if solution._messages else ({}, {})
     header |= {
         "ensemble": asdict(solution._ensemble),
         "rule": solution.rule.code if isinstance(solution.rule, Rule) else None,
@@ -113,7 +112,7 @@ def load(path: FilePath) -> Solution:
     -0.5156
     """
     with read_archive(as_path("file", path), "solution", _VERSION) as (header, arrays):
-        messages = _unpack(header, arrays) if "factors" in header else None
+        messages = unpack(header, arrays) if "factors" in header else None
         graph = None
         if "labels" in header:
             labels = tuple(map(_decode_label, header["labels"]))
@@ -128,17 +127,3 @@ def load(path: FilePath) -> Solution:
             _graph=graph,
             **{name: header["numbers"][name.lstrip("_")] for name in _NUMBERS},
         )
-
-
-def save_checkpoint(path: Path, problem: dict[str, Any], messages: Messages) -> None:
-    """Store an iterate, with a description of the problem that it belongs to."""
-    header, arrays = _pack(messages)
-    write_archive(path, "checkpoint", _VERSION, {**header, "problem": problem}, arrays)
-
-
-def load_checkpoint(path: Path, problem: dict[str, Any]) -> Messages:
-    """Read an iterate, provided that it belongs to `problem`."""
-    with read_archive(path, "checkpoint", _VERSION) as (header, arrays):
-        saved, messages = dict(header["problem"]), _unpack(header, arrays)
-    require_same_job(path, saved, problem)
-    return messages

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..graphs import Network
-from ..rules import GeneralRule, Rule
+from ..model.graphs import Network
+from ..model.rules import AnyRule, Rule
 from . import words
 from .words import LANES, count_lanes, differing, to_lanes, to_word
 
@@ -175,9 +175,9 @@ def _choose(lanes: int, chosen: np.ndarray, others: np.ndarray) -> np.ndarray:
 class PlainDynamics:
     """Any rules, one run and one node at a time. `links` has (neighbour, coupling) pairs."""
 
-    def __init__(self, rules: Sequence[Rule | GeneralRule], links: Sequence[Any]) -> None:
+    def __init__(self, rules: Sequence[AnyRule], links: Sequence[Any]) -> None:
         self.rules, self.links = rules, links
-        self.states = next(rule.states for rule in rules if isinstance(rule, GeneralRule))
+        self.states = rules[0].states
 
     @classmethod
     def on(cls, network: Network, rules: Sequence[Any], index: np.ndarray) -> "PlainDynamics":
@@ -194,7 +194,7 @@ class PlainDynamics:
     def step(self, state: Sequence[Any]) -> tuple[Any, ...]:
         views = (tuple(sign * state[j] for j, sign in links) for links in self.links)
         return tuple(
-            rule(own, seen.count(1)) if isinstance(rule, Rule) else rule(own, seen)
+            rule.next_state(own, seen)
             for rule, own, seen in zip(self.rules, state, views, strict=True)
         )
 

@@ -3,16 +3,15 @@
 A configuration is a number whose digits are the nodes' states, with the first node's leading.
 """
 
-import itertools
 from typing import Any
 
 import numpy as np
 
-from ..attractors import check_ensemble
-from ..checks import require_memory
-from ..errors import TooLargeError
-from ..graphs import Network, as_network, node_rules
-from ..rules import GeneralRule, Rule
+from .._support.checks import require_memory
+from .._support.errors import TooLargeError
+from ..model.attractors import check_ensemble
+from ..model.graphs import Network, as_network, node_rules
+from ..model.rules import AnyRule
 
 _MOST_CONFIGURATIONS = 2**26
 _MOST_RULE_CALLS = 2**22
@@ -86,10 +85,7 @@ class _Configurations:
                 "stops at 2**26: use solve_graph or simulate"
             )
         for i, degree in enumerate(network.degrees.tolist()):
-            if (
-                isinstance(rules[index[i]], GeneralRule)
-                and self.base ** (degree + 1) > _MOST_RULE_CALLS
-            ):
+            if not rules[index[i]].code and self.base ** (degree + 1) > _MOST_RULE_CALLS:
                 raise TooLargeError(
                     f"node {network.labels[i]!r} has {self.base}**{degree + 1} neighbourhoods, "
                     "and a GeneralRule is called for at most 2**22"
@@ -101,18 +97,11 @@ class _Configurations:
             successor += place * self._next_digit(network, i, rules[index[i]]).astype(np.int32)
         self.successor = successor.ravel()
 
-    def _next_digit(self, network: Network, node: int, rule: Rule | GeneralRule) -> np.ndarray:
+    def _next_digit(self, network: Network, node: int, rule: AnyRule) -> np.ndarray:
         """The node's next digit, with an axis per node that is of length 1 unless it matters."""
         slots = slice(network.offsets[node], network.offsets[node + 1])
         nodes = [node, *network.neighbours[slots].tolist()]
-        signs = [1, *network.couplings[network.edge_of_slot[slots]].tolist()]
-        seen = [[sign * state for state in self.states] for sign in signs]
-        if isinstance(rule, Rule):
-            own, *others = np.ix_(*(np.equal(each, 1).astype(np.int8) for each in seen))
-            table = rule.table[own, sum(others)] > 0
-        else:
-            digits = [self.states.index(rule(x[0], x[1:])) for x in itertools.product(*seen)]
-            table = np.reshape(digits, (self.base,) * len(nodes))
+        table = rule.outcomes(network.couplings[network.edge_of_slot[slots]].tolist())
         shape = [self.base if i in nodes else 1 for i in range(self.n)]
         return table.transpose(np.argsort(nodes)).reshape(shape)
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import real_number, whole_number
-from ..graphs import as_network, node_rules
-from ..rules import GeneralRule, Rule, as_rule
-from ..running import progress_bar
+from .._support.checks import real_number, whole_number
+from .._support.running import progress_bar
+from ..model.graphs import as_network, node_rules
+from ..model.rules import any_rule
 from .dynamics import Limits, PackedDynamics, PlainDynamics
-from .jobs import Jobs, Key
+from .jobs import JobId, Jobs
 from .random_graphs import check_size, random_neighbours
 
 
@@ -28,7 +28,7 @@ class System:
 
     @property
     def is_general(self) -> bool:
-        return any(isinstance(rule, GeneralRule) for rule in self.rules)
+        return not all(rule.code for rule in self.rules)
 
     @property
     def rule_text(self) -> str:
@@ -47,7 +47,7 @@ class System:
 def random_system(rule: Any, n: Any, couplings: Any) -> System:
     if couplings is not None:
         raise ValueError("couplings need a graph: pass graph=bd.random_regular_graph(n, d)")
-    rule = rule if isinstance(rule, GeneralRule) else as_rule(rule)
+    rule = any_rule(rule)
     if rule.degree is None:
         raise ValueError("give the GeneralRule a degree, or pass a graph")
     n, d = check_size(100_000 if n is None else n, rule.degree)
@@ -59,7 +59,7 @@ def given_system(rule: Any, n: Any, graph: Any, couplings: Any) -> System:
     if n is not None and whole_number("n", n) != network.n:
         raise ValueError(f"n={n}, but the graph has {network.n} nodes: leave n out")
     rules, index = node_rules(rule, network)
-    kind: Any = PackedDynamics if all(isinstance(each, Rule) for each in rules) else PlainDynamics
+    kind: Any = PackedDynamics if all(each.code for each in rules) else PlainDynamics
     dynamics = kind.on(network, rules, index)
     return System(network.n, network.edges.size, rules, dynamics, network.fingerprint(index))
 
@@ -68,7 +68,7 @@ def plus_counts(m_init: Any, system: System) -> list[int | None]:
     if m_init is None:
         return [None]
     for rule in system.rules:
-        if isinstance(rule, GeneralRule) and set(rule.states) != {-1, 1}:
+        if set(rule.states) != {-1, 1}:
             raise ValueError(f"states {rule.states} need m_init=None, for uniform random starts")
     values: Any = np.array(m_init, object).ravel() if np.ndim(m_init) <= 1 else []
     if not len(values):
@@ -94,7 +94,7 @@ class Experiment:
         batches = 1 if self.system.is_general else max(1, 100_000 // (self.system.n + 1000))
         return self.batch * batches
 
-    def run_job(self, key: Key, tick: Callable[[], None]) -> np.ndarray:
+    def run_job(self, key: JobId, tick: Callable[[], None]) -> np.ndarray:
         """The runs that are kept, each led by its number among the attempts of its point."""
         point, job = key
         entropy = np.random.SeedSequence(self.seed, spawn_key=(self.system.n, point, job))
@@ -120,7 +120,7 @@ def collect(experiment: Experiment, jobs: Jobs) -> list[np.ndarray]:
     ends = dict.fromkeys(kept, 0)
     with progress_bar("simulate", samples * len(kept), "run") as bar:
 
-        def report(key: Key) -> None:
+        def report(key: JobId) -> None:
             gained = min(len(jobs.done[key]), samples - kept[key[0]])
             kept[key[0]] += gained
             bar.update(gained)

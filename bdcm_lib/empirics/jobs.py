@@ -2,22 +2,19 @@
 
 import os
 import threading
-import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor, as_completed
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..archive import as_path, read_archive, require_same_job, write_archive
-from ..checks import executor_or_none
-from ..running import thread_count
+from .._support.archive import Contents
+from .._support.checkpoint import Checkpoint
+from .._support.checks import executor_or_none
+from .._support.running import thread_count
 
-Key = tuple[int, int]
-_KIND = "simulation"
+JobId = tuple[int, int]  # a value of m_init, and a job of that value
 _VERSION = 1  # raise this whenever a seed would give other rows
-_SECONDS_BETWEEN_SAVES = 2.0
 
 
 class Jobs:
@@ -30,15 +27,13 @@ class Jobs:
         checkpoint: str | os.PathLike[str] | None,
         parameters: dict[str, Any],
     ) -> None:
-        self.work, self.executor, self.parameters = work, executor_or_none(executor), parameters
-        self.path = None if checkpoint is None else as_path("checkpoint", checkpoint)
-        self.done: dict[Key, np.ndarray] = {}
-        if self.path is not None and self.path.exists():
-            self._load(self.path)
-        else:
-            self._save()  # a path that cannot be written should fail before the work, not after
+        self.work, self.executor = work, executor_or_none(executor)
+        self._store = Checkpoint(checkpoint, "simulation", parameters, _VERSION)
+        self.done: dict[JobId, np.ndarray] = self._store.resume(_unpack) or {}
+        if not self.done:  # a path that cannot be written should fail before the work
+            self._store.save(self._pack)
 
-    def complete(self, keys: Iterable[Key], report: Callable[[Key], None]) -> None:
+    def complete(self, keys: Iterable[JobId], report: Callable[[JobId], None]) -> None:
         """Fill `done` for the keys, and report each. An interrupt drops the jobs that are left."""
         stopped = threading.Event()
 
@@ -49,7 +44,6 @@ class Jobs:
         # Even one thread runs apart from the main one, which then stays free to see Ctrl-C.
         executor = self.executor or ThreadPoolExecutor(thread_count(), "bdcm")
         futures = {}
-        next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES
         try:
             for key in keys:
                 if key in self.done:
@@ -60,9 +54,7 @@ class Jobs:
             for future in as_completed(futures):
                 self.done[futures[future]] = future.result()
                 report(futures[future])
-                if (now := time.monotonic()) >= next_save:
-                    self._save()
-                    next_save = now + max(_SECONDS_BETWEEN_SAVES, 20 * (time.monotonic() - now))
+                self._store.save_if_due(self._pack)
         finally:
             stopped.set()
             for future in futures:
@@ -70,22 +62,19 @@ class Jobs:
             if self.executor is None:
                 executor.shutdown(wait=False)
             if futures:
-                self._save()
+                self._store.save(self._pack)
 
-    def _save(self) -> None:
-        if self.path is None:
-            return
+    def _pack(self) -> Contents:
         index = np.array([(*key, len(table)) for key, table in self.done.items()], np.int64)
         rows = np.concatenate(list(self.done.values()) or [np.empty(0)])
-        header, arrays = {"parameters": self.parameters}, {"index": index, "rows": rows}
-        write_archive(self.path, _KIND, _VERSION, header, arrays)
+        return {}, {"index": index, "rows": rows}
 
-    def _load(self, path: Path) -> None:
-        with read_archive(path, _KIND, _VERSION) as (header, arrays):
-            saved, index, rows = dict(header["parameters"]), arrays["index"], arrays["rows"]
-        require_same_job(path, saved, self.parameters)
-        for point, job, size in index.tolist():
-            self.done[point, job], rows = rows[:size], rows[size:]
+
+def _unpack(_: dict[str, Any], arrays: Any) -> dict[JobId, np.ndarray]:
+    done, rows = {}, arrays["rows"]
+    for point, job, size in arrays["index"].tolist():
+        done[point, job], rows = rows[:size], rows[size:]
+    return done
 
 
 def _carry_on() -> None:

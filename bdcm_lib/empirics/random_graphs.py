@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from ..checks import require_memory, whole_number
+from .._support.checks import require_memory, whole_number
 
 _MOST_SLOTS = 2**31 - 1  # nodes and half-edges are numbered in 32 bits, with one to spare
 _REPAIR_TRIES = 1000

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..attractors import classify
-from ..checks import real_number, require_memory, whole_number
-from ..running import thread_count
+from .._support.checks import real_number, require_memory, whole_number
+from .._support.running import thread_count
+from ..model.attractors import classify
 from .dynamics import MEASURED, Limits
 from .experiment import Experiment, collect, given_system, plus_counts, random_system
 from .jobs import Jobs

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..attractors import ATTRACTOR_TYPES
 from ..empirics.estimates import Extrapolation
+from ..model.attractors import ATTRACTOR_TYPES
 from . import style
 
 _M_INIT = r"initial magnetisation $m_\mathrm{init}$"

@@ -18,6 +18,7 @@ import pandas as pd
 import bdcm_lib as bd
 
 HERE = Path(__file__).parent
+STORE = HERE.parents[1] / "bdcm_lib" / "datasets"
 CHECKPOINTS = HERE / ".checkpoints" / "long_runs"
 LONGEST_QUENCH = {4: 11, 6: 9, 8: 8, 10: 7}
 LONGEST_STABILITY = 10  # at p = 11 the test takes over 40 CPU-minutes
@@ -59,7 +60,7 @@ def main() -> None:
         cases = [(key, p) for key, last in longest.items() for p in range(first, last + 1)]
         rows = [row for case in cases for row in remembered(job, *case)]
         pd.DataFrame(rows).to_csv(
-            HERE / f"long_{job.__name__}.csv", index=False, float_format="%.10g"
+            STORE / f"long_{job.__name__}.csv", index=False, float_format="%.10g"
         )
     shutil.rmtree(CHECKPOINTS)
 

@@ -18,9 +18,10 @@ import pandas as pd
 from numpy.polynomial import Polynomial
 
 import bdcm_lib as bd
-from bdcm_lib.attractors import ATTRACTOR_TYPES
+from bdcm_lib.model.attractors import ATTRACTOR_TYPES
 
 HERE = Path(__file__).parent
+STORE = HERE.parents[1] / "bdcm_lib" / "datasets"
 CHECKPOINTS = HERE / ".checkpoints" / "simulations"
 RULES = ("000111", "00+11", "00-11")
 SEED = 0
@@ -63,7 +64,7 @@ def with_errors(*names: str) -> list[str]:
 def write(name: str, table: pd.DataFrame) -> None:
     partial = CHECKPOINTS / f"{name}.csv"
     table.to_csv(partial, index=False, float_format="%.6g")
-    partial.replace(HERE / partial.name)
+    partial.replace(STORE / partial.name)
 
 
 def quench() -> None:
@@ -150,7 +151,7 @@ def limit(found: pd.DataFrame) -> pd.Series:
 
 def peaks() -> None:
     keys = ["rule", "below", "above"]
-    curves = pd.read_csv(HERE / "zoom.csv", dtype={"rule": str})
+    curves = pd.read_csv(STORE / "zoom.csv", dtype={"rule": str})
     found = curves.groupby([*keys, "n"], sort=False).apply(peak).reset_index()
     write("peaks", found)
     write("simulated_transitions", found.groupby(keys, sort=False).apply(limit).reset_index())

@@ -22,9 +22,9 @@ import numba
 import numpy as np
 
 import bdcm_lib as bd
-from bdcm_lib.cavity.search import Problem
-from bdcm_lib.observables import Constraints
-from bdcm_lib.trajectories import Ensemble
+from bdcm_lib.cavity.search.problem import Problem
+from bdcm_lib.model.observables import Constraints
+from bdcm_lib.model.trajectories import Ensemble
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from references import count_vector_update  # noqa: E402

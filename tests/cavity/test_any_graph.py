@@ -7,7 +7,7 @@ from references import random_code
 
 import bdcm_lib as bd
 from bdcm_lib.empirics.enumeration import enumerate_trajectories
-from bdcm_lib.trajectories import Ensemble
+from bdcm_lib.model.trajectories import Ensemble
 
 
 def random_forest(rng, n):

@@ -5,11 +5,11 @@ import pytest
 from references import count_vector_update, direct_sum, random_code
 
 import bdcm_lib as bd
-from bdcm_lib.cavity.plain import PlainKernel
-from bdcm_lib.cavity.positive import PositiveKernel
-from bdcm_lib.cavity.power_sums import power_sum
-from bdcm_lib.cavity.transform import TransformKernel
-from bdcm_lib.trajectories import Ensemble
+from bdcm_lib.cavity.kernels.plain import PlainKernel
+from bdcm_lib.cavity.kernels.positive import PositiveKernel
+from bdcm_lib.cavity.kernels.power_sums import power_sum
+from bdcm_lib.cavity.kernels.transform import TransformKernel
+from bdcm_lib.model.trajectories import Ensemble
 
 ALL = slice(None)
 

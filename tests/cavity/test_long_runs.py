@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import bdcm_lib as bd
-from bdcm_lib.cavity import branches, checkpoints, equations
+from bdcm_lib.cavity.phases import branches
+from bdcm_lib.cavity.regular import equations
+from bdcm_lib.cavity.search import checkpoints
 
 
 def start(program):
@@ -62,7 +64,7 @@ def test_an_interrupted_solve_resumes(tmp_path, monkeypatch, on_graph):
 
     def keep_then_die(store, messages):
         keep(store, messages)
-        store._due = 0
+        store._file._due = 0
         saves.append(1)
         if len(saves) == 15:
             raise KeyboardInterrupt

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bdcm_lib as bd
-from bdcm_lib.cavity import branches
+from bdcm_lib.cavity.phases import branches
 
 # From a separately written solver: m_init and s/H at p = 1, 2, 3.
 CROSSINGS = {

@@ -1,9 +1,7 @@
 import math
 import subprocess
 import sys
-import tomllib
 from itertools import product
-from pathlib import Path
 
 import numba
 import numpy as np
@@ -11,15 +9,14 @@ import pytest
 from references import direct_sum, random_code, ring_entropy, trajectories
 
 import bdcm_lib as bd
-from bdcm_lib.cavity import equations
-from bdcm_lib.cavity.mixing import Schedule, iterate
-from bdcm_lib.cavity.search import Problem
-from bdcm_lib.observables import Constraints
-from bdcm_lib.trajectories import Ensemble
+from bdcm_lib import datasets
+from bdcm_lib.cavity.regular import equations
+from bdcm_lib.cavity.search.mixing import Schedule, iterate
+from bdcm_lib.cavity.search.problem import Problem
+from bdcm_lib.model.observables import Constraints
+from bdcm_lib.model.trajectories import Ensemble
 
-PUBLISHED = tomllib.loads(
-    (Path(__file__).parents[2] / "notebooks/data/published.toml").read_text("utf-8")
-)
+PUBLISHED = datasets.published()
 
 
 def summary(solution):
@@ -290,7 +287,7 @@ def test_bad_input_names_its_cause(arguments, error, cause):
 
 def test_importing_loads_no_plotting_and_compiles_nothing():
     program = (
-        "import sys, bdcm_lib; from bdcm_lib.cavity import positive, transform_loops;"
+        "import sys, bdcm_lib; from bdcm_lib.cavity.kernels import positive, transform_loops;"
         "assert not {'matplotlib', 'ipywidgets', 'pandas'} & set(sys.modules);"
         "assert not positive._stars.signatures + transform_loops.transform_rows.signatures"
     )

@@ -4,7 +4,7 @@ import pytest
 from references import count_vector_update
 
 import bdcm_lib as bd
-from bdcm_lib.cavity.stability import FixedPoint, _Jacobian
+from bdcm_lib.cavity.replicas.stability import FixedPoint, _Jacobian
 
 
 @pytest.mark.parametrize(("p", "expected"), [(0, 0.41855), (1, 0.33455), (2, 0.28119)])

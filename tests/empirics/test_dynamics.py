@@ -8,7 +8,7 @@ from scipy import stats
 import bdcm_lib as bd
 from bdcm_lib.empirics.dynamics import Limits, PackedDynamics, PlainDynamics
 from bdcm_lib.empirics.words import count_lanes, random_starts
-from bdcm_lib.graphs import as_network, node_rules
+from bdcm_lib.model.graphs import as_network, node_rules
 
 
 def unpack(words):

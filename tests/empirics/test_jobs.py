@@ -65,14 +65,12 @@ def test_a_killed_sweep_resumes(serial, tmp_path):
     path = tmp_path / "sweep.npz"
     script = f"""
 import threading, bdcm_lib as bd
-from bdcm_lib.empirics import jobs
-jobs._SECONDS_BETWEEN_SAVES, save = 0, jobs.Jobs._save
-def save_then_hang(self):
-    save(self)
-    if self.done:
-        print(len(self.done), flush=True)
-        threading.Event().wait(60)
-jobs.Jobs._save = save_then_hang
+from bdcm_lib._support.checkpoint import Checkpoint
+def save_then_hang(self, pack):
+    self.save(pack)
+    print(len(pack()[1]["index"]), flush=True)
+    threading.Event().wait(60)
+Checkpoint.save_if_due = save_then_hang
 bd.simulate(**{SWEEP}, checkpoint={str(path)!r})
 """
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as process:

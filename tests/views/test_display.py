@@ -10,7 +10,7 @@ import pytest
 from bs4 import BeautifulSoup
 from PIL import Image
 
-from bdcm_lib.attractors import ATTRACTOR_TYPES
+from bdcm_lib.model.attractors import ATTRACTOR_TYPES
 from bdcm_lib.views import show, style, table
 
 

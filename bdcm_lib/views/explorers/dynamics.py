@@ -5,8 +5,8 @@ from functools import cache
 import networkx as nx
 import numpy as np
 
-from ...attractors import classify
-from ...rules import Rule
+from ...model.attractors import classify
+from ...model.rules import Rule
 from .. import dynamics
 from ..svg import number
 from .explorer import Control, Explorer, Frame, magnetisation_slider

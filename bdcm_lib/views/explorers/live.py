@@ -6,7 +6,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from ...errors import ConvergenceError
+from ..._support.errors import ConvergenceError
 from ..svg import subscripted
 from .explorer import Control, Frame
 

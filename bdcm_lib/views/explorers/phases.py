@@ -7,7 +7,7 @@ import pandas as pd
 
 import bdcm_lib as bd
 
-from ...attractors import ATTRACTOR_TYPES
+from ...model.attractors import ATTRACTOR_TYPES
 from .. import style
 from ..svg import Chart, number
 from .dynamics import rule_menu

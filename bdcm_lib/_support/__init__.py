@@ -1,0 +1,1 @@
+"""Checks, errors, threads and files: nothing here knows the method."""

@@ -1,0 +1,1 @@
+"""A message on each edge of a given graph."""

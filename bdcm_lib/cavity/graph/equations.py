@@ -1,0 +1,222 @@
+"""Belief propagation on the edge-dual graph of a given network."""
+
+import math
+
+import numpy as np
+
+from ...messages import Messages, normalised
+from ...model.observables import Constraints, Observable, tabulate
+from ...model.rules import GeneralRule, Rule
+from ...solution import GraphMarginals, Solution
+from ..regular.equations import row_shares
+from ..regular.layout import POSITIVE_FLOOR
+from ..regular.weights import extreme_side
+from ..search.assembly import assemble
+from ..search.mixing import TOLERANCE, Outcome
+from ..search.multipliers import fit_multipliers
+from .sums import GraphPiece, GraphSums
+
+
+class GraphEquations:
+    """The update of every message at once. The edge weight is kept outside the messages here.
+
+    An edge table has one matrix for each coupling, -1 and +1, scaled so that its sum over edges
+    is n times the observable.
+    """
+
+    def __init__(self, graph: GraphSums, constraints: Constraints) -> None:
+        self.graph, self.constraints, network = graph, constraints, graph.network
+        self.spans, self.each, self.tolerance = (
+            [p.span for p in graph.pieces],
+            graph.each,
+            TOLERANCE,
+        )
+        self.multipliers = dict(constraints.tilt) | dict.fromkeys(constraints.fix, 0.0)
+        self._side = (graph.couplings > 0).astype(int)
+        self._edges_per_node = len(network.edges) / network.n
+        self._node_tables: dict[Observable, np.ndarray] = {}
+        self._edge_tables: dict[Observable, np.ndarray] = {}
+        for key in constraints.keys:
+            table = tabulate(key, graph.trajectories, graph.ensemble.p)
+            if table.ndim == 1:
+                self._node_tables[key] = table
+            elif not len(network.edges):
+                raise ValueError("the graph has no edges, so it has no observable on edges")
+            else:
+                self._edge_tables[key] = np.array([-table if key == "energy" else table, table])
+        self._targets = dict(constraints.fix)
+        self._node_allowed, self._allowed = graph.possible.copy(), np.ones(graph.shape, dtype=bool)
+        self.is_empty = not self._settle_support(close=not graph.forbids_nothing)
+        self.change, self.relevance = np.empty((2, math.prod(graph.shape)))
+        self.updated, self._log_beliefs = np.empty(graph.shape), np.zeros(graph.possible.shape)
+
+    def _settle_support(self, close: bool) -> bool:
+        """Prune impossible pairs, and all but the extremes where a target demands them."""
+        graph = self.graph
+        if close:
+            self._allowed &= self._node_allowed[graph.owners, :, None]
+            graph.close(self._allowed)
+            self._node_allowed[graph.owners] = self._allowed.any(axis=2)
+        if not self._node_allowed.any(axis=1).all():
+            return False
+        for key, target in self._targets.items():
+            if key in self._node_tables:
+                values, allowed = self._node_tables[key], self._node_allowed
+            else:
+                allowed = self._allowed.reshape(len(self._allowed), -1)
+                values = self._edge_tables[key].reshape(2, -1)[self._side]
+            lows = np.where(allowed, values, np.inf).min(axis=1, keepdims=True)
+            highs = np.where(allowed, values, -np.inf).max(axis=1, keepdims=True)
+            side = extreme_side(np.array([lows.mean(), highs.mean()]), target)
+            if side is None:
+                return False
+            if side:
+                allowed &= values == (highs if side > 0 else lows)
+                self.multipliers[key] = 0.0 if np.array_equal(lows, highs) else -side * math.inf
+                del self._targets[key]
+                return self._settle_support(close=True)
+        return True
+
+    def _log_weight(
+        self, tables: dict[Observable, np.ndarray], shape: tuple[int, ...]
+    ) -> np.ndarray:
+        finite = [key for key in tables if math.isfinite(self.multipliers[key])]
+        return -sum((self.multipliers[key] * tables[key] for key in finite), np.zeros(shape))
+
+    def _log_edge(self) -> np.ndarray:
+        weight = self._log_weight(self._edge_tables, (2, *self.graph.shape[1:]))
+        return weight / (self._edges_per_node or 1)
+
+    def initial(self, start: Messages | None) -> np.ndarray:
+        """Uniform messages, or those of `start`."""
+        graph, log_message = self.graph, np.zeros(self.graph.shape)
+        self.multipliers |= dict.fromkeys(self._targets, 0.0)
+        if start:
+            log_message += start.log_start(graph.ensemble, graph.trajectories, graph.trajectories)
+            for key in self._targets:
+                known = start.multipliers.get(key, 0.0)
+                self.multipliers[key] = known if math.isfinite(known) else 0.0
+            log_message -= self._log_edge()[self._side]
+        log_message[~self._allowed] = -np.inf
+        return log_message.ravel()
+
+    def _refit_edges(self, messages: np.ndarray) -> float:
+        keys = [key for key in self._targets if key in self._edge_tables]
+        if not keys:
+            return 0.0
+        graph, log_edge, parts = self.graph, self._log_edge(), []
+        for side in (0, 1):
+            slots = np.flatnonzero(
+                (self._side == side) & (graph.reverse > np.arange(len(messages)))
+            )
+            pair = (
+                messages[slots] + messages[graph.reverse[slots]].transpose(0, 2, 1) + log_edge[side]
+            )
+            features = np.column_stack([self._edge_tables[key][side].ravel() for key in keys])
+            parts.append((pair.reshape(len(slots), len(features)), features))
+        shifts, miss = fit_multipliers(parts, np.array([self._targets[key] for key in keys]))
+        for key, shift in zip(keys, shifts.tolist(), strict=True):
+            self.multipliers[key] += shift * self._edges_per_node
+        return miss
+
+    def _refit_nodes(self) -> float:
+        keys = [key for key in self._targets if key in self._node_tables]
+        if not keys:
+            return 0.0
+        features = np.column_stack([self._node_tables[key] for key in keys])
+        targets = np.array([self._targets[key] for key in keys])
+        shifts, miss = fit_multipliers([(self._beliefs()[1], features)], targets)
+        for key, shift in zip(keys, shifts.tolist(), strict=True):
+            self.multipliers[key] += shift
+        return miss
+
+    def _beliefs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The log node weight, and the terms of each Z_node as logarithms."""
+        log_node = self._log_weight(self._node_tables, self.graph.shape[1:2])
+        return log_node, np.where(self._node_allowed, self._log_beliefs + log_node, -np.inf)
+
+    def update(self, log_message: np.ndarray) -> float:
+        """One sweep. The residual is that of the worst edge."""
+        graph, messages = self.graph, log_message.reshape(self.graph.shape)
+        miss = self._refit_edges(messages)
+        log_edge, kernel_error = self._log_edge(), np.zeros(self._log_beliefs.shape)
+
+        def arriving(piece: GraphPiece) -> np.ndarray:
+            incoming = graph.arriving(messages, piece)
+            return incoming + log_edge[self._side[piece.slots]] if self._edge_tables else incoming
+
+        def send(piece: GraphPiece) -> None:
+            shares, log_total = row_shares(arriving(piece))
+            sums = np.maximum(graph.sums(shares, piece), POSITIVE_FLOOR)
+            owners = graph.owners[piece.slots]
+            nodes, firsts, local = np.unique(owners, return_index=True, return_inverse=True)
+            log_product = np.add.reduceat(log_total, firsts)
+            obeying = np.maximum(
+                np.einsum("sxy,sxy->sx", sums[firsts], shares[firsts]), POSITIVE_FLOOR
+            )
+            self._log_beliefs[nodes] = np.log(obeying) + log_product[:, :, 0]
+            kernel_error[nodes] = POSITIVE_FLOOR / obeying
+            self.updated[piece.slots] = np.log(sums) + (log_product[local] - log_total)
+
+        pieces = [piece for piece in graph.pieces if piece.batches]
+        self.each(send, pieces)
+        miss += self._refit_nodes()
+        log_node, log_beliefs = self._beliefs()
+        # A trajectory that matters must not rest on a sum that fell below the kernel's range.
+        miss += float((normalised(log_beliefs, axis=1) * kernel_error).max())
+
+        def compare(piece: GraphPiece) -> float:
+            allowed, incoming, old = (
+                self._allowed[piece.slots],
+                arriving(piece),
+                messages[piece.slots],
+            )
+            updated = np.where(allowed, self.updated[piece.slots] + log_node[:, None], -np.inf)
+            self.updated[piece.slots] = updated
+            star, edge = normalised(updated + incoming), normalised(old + incoming)
+            change = np.subtract(updated, old, out=np.zeros_like(old), where=allowed)
+            change -= np.einsum("sxy,sxy->s", star, change)[:, None, None]
+            self.change[piece.span], self.relevance[piece.span] = (
+                change.ravel(),
+                (star + edge).ravel(),
+            )
+            return float(np.abs(star - edge).sum(axis=(1, 2)).max())
+
+        return miss + max(self.each(compare, pieces), default=0.0)
+
+    def messages(self, log_message: np.ndarray) -> Messages:
+        """A copy of the messages, with the edge weight put inside."""
+        graph = self.graph
+        values = log_message.reshape(graph.shape) + self._log_edge()[self._side]
+        return Messages(graph.ensemble, graph.states, (values,), dict(self.multipliers))
+
+    def solution(
+        self, rule: Rule | GeneralRule | None, log_message: np.ndarray, outcome: Outcome
+    ) -> Solution:
+        """The result, once the update of `log_message` has converged."""
+        graph, rows, log_edge = self.graph, self.graph.trajectories, self._log_edge()
+        messages = log_message.reshape(graph.shape)
+        nodes, log_z_nodes = row_shares(self._beliefs()[1])
+        log_z_edges, by_side = 0.0, np.zeros_like(log_edge)
+        for piece in graph.pieces:
+            sides = self._side[piece.slots]
+            pair = messages[piece.slots] + graph.arriving(messages, piece) + log_edge[sides]
+            edges, log_z = row_shares(pair.reshape(len(pair), len(rows) ** 2))
+            log_z_edges += log_z.sum() / 2  # each edge has two slots
+            np.add.at(by_side.reshape(2, -1), sides, edges / len(messages))
+        free_entropy = float(log_z_nodes.sum() - log_z_edges) / graph.network.n
+        energies = np.einsum("xt,xt->t", (by_side[1] - by_side[0]) @ rows, rows)
+        constant = nodes.mean(axis=0) @ (rows[:, graph.ensemble.p :, None] == graph.states).all(
+            axis=1
+        )
+        return assemble(
+            rule,
+            self.messages(log_message),
+            self.constraints,
+            free_entropy,
+            nodes.mean(axis=0) @ rows,
+            energies if len(messages) else np.full(len(energies), math.nan),
+            constant,
+            outcome,
+            GraphMarginals(graph.network.labels, nodes, by_side.sum(axis=0)),
+        )

@@ -1,0 +1,155 @@
+"""The neighbour sums of every node of a given graph, a piece of the graph at a time."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..._support.checks import require_memory
+from ..._support.errors import TooLargeError
+from ..._support.running import thread_count, thread_map
+from ...model.graphs import Network
+from ...model.rules import GeneralRule, Rule
+from ...model.trajectories import Ensemble
+from ..kernels.plain import PlainKernel, plain_memory
+from ..kernels.positive import PositiveKernel, positive_estimate
+
+LARGEST_NODE_COST = 1e10  # multiplications for one node in one sweep: about half a minute
+_PIECE_ENTRIES = 65_536
+_PIECE_COST = 3e7
+_BYTES_PER_ENTRY = 130
+
+Kernel = PositiveKernel | PlainKernel
+
+
+@dataclass(frozen=True)
+class GraphPiece:
+    """A run of nodes, with the slots of their edges."""
+
+    nodes: slice
+    slots: slice
+    span: slice
+    batches: list[tuple[Kernel, np.ndarray]]  # the slots of like nodes, counted within the piece
+
+
+def _require_room(
+    network: Network, rules: Sequence[Any], rule_of_node: np.ndarray, ensemble: Ensemble
+) -> None:
+    """Refuse a hub or a graph that is too large, before anything is built."""
+    axes = min(ensemble.free_times.stop, 200)
+    times = axes if isinstance(rules[0], Rule) else min(ensemble.length, 200)
+    entries = (2 * len(network.edges) + 1) * float(len(rules[0].states)) ** min(2 * times, 200)
+    what = f"A graph with {len(network.edges)} edges at p={ensemble.p} and c={ensemble.c}"
+    require_memory(_BYTES_PER_ENTRY * entries, what, "Lower p.")
+    for index, rule in enumerate(rules):
+        hub = int(np.where(rule_of_node == index, network.degrees, -1).argmax())
+        d = int(network.degrees[hub])
+        if isinstance(rule, Rule):
+            memory, cost = positive_estimate(d, axes)
+        else:
+            memory = cost = plain_memory(rule, d, ensemble)
+        what = f"Node {network.labels[hub]!r}, of degree {d}, at p={ensemble.p} and c={ensemble.c}"
+        require_memory(thread_count() * memory, what, "Lower p, or leave the node out.")
+        if cost > LARGEST_NODE_COST:
+            raise TooLargeError(
+                f"{what} needs about {cost:.0e} multiplications in each sweep, and the limit is "
+                f"{LARGEST_NODE_COST:.0e}. Lower p, or leave the node out."
+            )
+
+
+class GraphSums:
+    """Kernels for each kind of node. Messages are arrays (slot, own trajectory, neighbour's)."""
+
+    def __init__(
+        self,
+        network: Network,
+        rules: Sequence[Rule | GeneralRule],
+        rule_of_node: np.ndarray,
+        ensemble: Ensemble,
+    ) -> None:
+        _require_room(network, rules, rule_of_node, ensemble)
+        self.network, self.ensemble, self.states = network, ensemble, tuple(rules[0].states)
+        self.trajectories = ensemble.trajectories(self.states)
+        self.owners = np.repeat(np.arange(network.n), network.degrees)
+        self.reverse = network.reverse_slot
+        self.couplings = network.couplings[network.edge_of_slot]
+        self.shape = (len(self.owners), *[len(self.trajectories)] * 2)
+
+        signs = self.couplings.tolist()
+        kinds: dict[tuple[int, tuple[int, ...]], int] = {}
+        kind_of_node = np.empty(network.n, dtype=np.int64)
+        counts = np.array([isinstance(rule, Rule) for rule in rules])
+        for node, (low, high) in enumerate(pairwise(network.offsets.tolist())):
+            seen = tuple(signs[low:high])
+            if counts[rule_of_node[node]]:  # order is nothing to it; signs matter once frozen
+                seen = tuple(sorted(seen)) if ensemble.frozen_spin else (1,) * len(seen)
+            kind_of_node[node] = kinds.setdefault((rule_of_node[node], seen), len(kinds))
+        kernels = [self._kernel(rules[index], seen) for index, seen in kinds]
+        self._mirrored = (self.couplings < 0) & counts[rule_of_node[self.owners]]
+        self.possible = np.array([kernel.possible for kernel in kernels])[kind_of_node]
+        self.forbids_nothing = all(kernel.forbids_nothing for kernel in kernels)
+
+        costs = np.array([kernel.cost for kernel in kernels])[kind_of_node]
+        load = np.cumsum(
+            np.maximum(network.degrees * self.shape[1] ** 2 / _PIECE_ENTRIES, costs / _PIECE_COST)
+        )
+        cuts = [0, *(np.flatnonzero(np.diff(load.astype(int))) + 1).tolist(), network.n]
+        self.pieces = [self._piece(slice(*pair), kernels, kind_of_node) for pair in pairwise(cuts)]
+
+    def _kernel(self, rule: Rule | GeneralRule, couplings: tuple[int, ...]) -> Kernel:
+        ensemble = self.ensemble
+        if isinstance(rule, GeneralRule):
+            return PlainKernel(rule, ensemble, couplings)
+        kernel = PositiveKernel(
+            ensemble.gates(rule, self.trajectories, ensemble.free_times, couplings.count(-1))
+        )
+        require_memory(thread_count() * kernel.memory, f"The rule {rule}", "Lower p.")
+        return kernel
+
+    def _piece(self, nodes: slice, kernels: list[Kernel], kind_of_node: np.ndarray) -> GraphPiece:
+        offsets, degrees = self.network.offsets, self.network.degrees[nodes]
+        low, high, entries = int(offsets[nodes.start]), int(offsets[nodes.stop]), self.shape[1] ** 2
+        batches = []
+        for kind in np.unique(kind_of_node[nodes][degrees > 0]):
+            like = kind_of_node[nodes] == kind
+            firsts = offsets[nodes][like] - low
+            batches.append((kernels[kind], firsts[:, None] + np.arange(degrees[like][0])))
+        return GraphPiece(nodes, slice(low, high), slice(low * entries, high * entries), batches)
+
+    def arriving(self, messages: np.ndarray, piece: GraphPiece) -> np.ndarray:
+        """A new array of what the piece's nodes receive, indexed like what they send."""
+        return messages[self.reverse[piece.slots]].transpose(0, 2, 1).copy()
+
+    def sums(self, incoming: np.ndarray, piece: GraphPiece) -> np.ndarray:
+        """For each slot, the sum over its node's other neighbours."""
+        mirrored = self._mirrored[piece.slots]
+        if mirrored.any():  # negating a trajectory reverses the order of the rows
+            incoming = np.where(mirrored[:, None, None], incoming[:, :, ::-1], incoming)
+        out = np.empty_like(incoming)
+        for kernel, slots in piece.batches:
+            out[slots] = kernel(incoming, slice(None), slots, slots.shape[1])
+        out[mirrored] = out[mirrored, :, ::-1]
+        return out
+
+    def each(self, work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
+        """Map `work` over `pieces`, in threads."""
+        return thread_map(work, pieces)
+
+    def close(self, allowed: np.ndarray) -> None:
+        """Remove pairs, in place, until each one left can be continued at both of its ends."""
+
+        def prune(piece: GraphPiece, before: np.ndarray) -> None:
+            incoming = self.arriving(before, piece) & before[piece.slots]
+            allowed[piece.slots] = incoming & (self.sums(incoming.astype(float), piece) > 0)
+
+        stale = np.ones(len(allowed), dtype=bool)
+        while stale.any():
+            before = allowed.copy()
+            self.each(
+                partial(prune, before=before), [p for p in self.pieces if stale[p.slots].any()]
+            )
+            changed = (before != allowed).any(axis=(1, 2))
+            stale = changed | changed[self.reverse]

@@ -1,0 +1,1 @@
+"""The sum over a node's neighbours."""

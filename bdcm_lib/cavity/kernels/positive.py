@@ -1,0 +1,177 @@
+"""The accurate kernel: a dynamic programme over counts, which adds only non-negative terms.
+
+Neighbours are added one at a time. The state is, for each time, how many of them were at +1, but
+counts that the gate can no longer tell apart share a state and hopeless counts are dropped.
+"""
+
+from functools import cache
+
+import numpy as np
+from numba import njit
+
+from ...model.trajectories import Gates
+
+
+@cache
+def _automaton(gate: tuple[bool, ...]) -> list[np.ndarray]:
+    """For each neighbour in turn, ``moves[state, spin]``: the next state, or -1 if hopeless."""
+    state_of_count = np.array(gate, dtype=np.int64) - 1
+    layers = []
+    for _ in gate[1:]:
+        pairs = np.c_[state_of_count[:-1], state_of_count[1:]]
+        codes = (pairs + 1) @ [len(gate) + 1, 1]
+        distinct, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
+        hopeless = int(distinct[0] == 0)
+        layers.append(pairs[first[hopeless:]].astype(np.int32))
+        state_of_count = inverse - hopeless
+    return layers[::-1]
+
+
+def positive_estimate(d: int, axes: int) -> tuple[float, float]:
+    """Bytes and multiplications for a threshold rule, without building anything."""
+    states = np.minimum(np.arange(d + 1), np.arange(d + 1)[::-1]) + 1.0
+    with np.errstate(over="ignore"):
+        return float(16 * (states**axes).sum() + 100 * states.sum()), float(
+            ((4 * states) ** axes).sum()
+        )
+
+
+class PositiveKernel:
+    """Sums over a node's neighbours, each with its own message, to full relative accuracy."""
+
+    def __init__(self, gates: Gates) -> None:
+        d = gates.tables.shape[1] - 1
+        layers = [_automaton(tuple(table)) for table in gates.tables.tolist()]
+        flat = [moves for automaton in layers for moves in automaton]
+        counts = np.array([len(moves) for moves in flat], dtype=np.int64).reshape(len(layers), d)
+        self._gates, self.possible = gates, gates.possible
+        self._sizes = np.c_[counts, np.ones(len(layers), dtype=np.int64)]
+        self._starts = (np.cumsum(counts) - counts.ravel()).reshape(counts.shape)
+        self._moves = np.concatenate([np.empty((0, 2), dtype=np.int32), *flat])
+        live = np.array([(moves >= 0).sum() for moves in flat], dtype=float).reshape(counts.shape)
+        used = gates.index[gates.possible]
+        self.cost = float(live[used].prod(axis=1).sum())  # multiplications for all the rows
+        self._states = int(self._sizes[used].prod(axis=1, dtype=float).sum(axis=1).max(initial=1))
+        self.memory = 16.0 * self._states  # bytes for each thread
+        either_spin = gates.tables[:, 1:].any(axis=1) & gates.tables[:, :-1].any(axis=1)
+        self.forbids_nothing = bool(either_spin.all() and gates.possible.all())
+
+    def __call__(
+        self, incoming: np.ndarray, rows: slice, sources: np.ndarray, wanted: int
+    ) -> np.ndarray:
+        """``out[node, j, x, y]`` towards the last `wanted` neighbours of each node.
+
+        Neighbour k of a node sends ``incoming[sources[node, k], x, y]``. Each row of that must sum
+        to at most 1; or else hold only 0 and 1, and then `out` is positive where it can be.
+        """
+        out = np.zeros((len(sources), wanted, *incoming.shape[1:]))
+        automata = (self._sizes, self._starts, self._moves)
+        gates = (self._gates.index[rows], self.possible[rows])
+        _stars(incoming, sources, *gates, *automata, self._states, out)
+        return out
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _list_moves(
+    gates: np.ndarray,
+    step: int,
+    sizes: np.ndarray,
+    starts: np.ndarray,
+    moves: np.ndarray,
+    listed: np.ndarray,
+) -> tuple[int, int, int]:
+    """List (state, spins, next state) over the given axes; return its length and both sizes."""
+    listed[0, 0], listed[0, 1], listed[0, 2] = 0, 0, 0
+    length, before, after, spins = 1, 1, 1, 1
+    for axis in range(len(gates) - 1, -1, -1):
+        gate, end = gates[axis], length
+        first = True
+        for state in range(sizes[gate, step]):
+            for spin in range(2):
+                target = moves[starts[gate, step] + state, spin]
+                if target < 0:
+                    continue
+                if first:  # this copy would overwrite the list, so it is made last
+                    first, held = False, (state * before, spin * spins, target * after)
+                    continue
+                for i in range(length):
+                    listed[end + i, 0] = listed[i, 0] + state * before
+                    listed[end + i, 1] = listed[i, 1] + spin * spins
+                    listed[end + i, 2] = listed[i, 2] + target * after
+                end += length
+        for i in range(length):
+            listed[i, 0] += held[0]
+            listed[i, 1] += held[1]
+            listed[i, 2] += held[2]
+        length, spins = end, 2 * spins
+        before, after = before * sizes[gate, step], after * sizes[gate, step + 1]
+    return length, before, after
+
+
+@njit(cache=True, nogil=True)
+def _stars(
+    incoming: np.ndarray,
+    sources: np.ndarray,
+    gates: np.ndarray,
+    possible: np.ndarray,
+    sizes: np.ndarray,
+    starts: np.ndarray,
+    moves: np.ndarray,
+    states: int,
+    out: np.ndarray,
+) -> None:
+    """A forward pass weighs how each state is reached; a backward pass, how it is completed."""
+    nodes, d = sources.shape
+    split = gates.shape[1] // 2
+    inner_spins = 1 << (gates.shape[1] - split)
+    longest = (2 * sizes.max()) ** (gates.shape[1] - split) if len(sizes) else 1
+    outer, inner = np.empty((longest, 3), np.uint64), np.empty((longest, 3), np.uint64)
+    reached, completed = np.empty(states), np.empty(states)
+    first_wanted = d - out.shape[1]
+    for node in range(nodes):
+        for row in range(len(gates)):
+            if not possible[row]:
+                continue
+            reached[0], here = 1.0, 0
+            for turn in range(2 * d - 1 - first_wanted):
+                forward = turn < d - 1
+                step = turn if forward else 2 * d - 2 - turn
+                n_outer, outer_before, outer_after = _list_moves(
+                    gates[row, :split], step, sizes, starts, moves, outer
+                )
+                n_inner, before, after = _list_moves(
+                    gates[row, split:], step, sizes, starts, moves, inner
+                )
+                message = incoming[sources[node, step], row]
+                if turn >= d:
+                    here -= outer_before * before
+                there = here + outer_before * before
+                end = there + outer_after * after
+                if forward:
+                    reached[there:end] = 0.0
+                else:
+                    completed[here:there] = 0.0
+                    if turn == d - 1:
+                        completed[there] = 1.0
+                result = out[node, max(step - first_wanted, 0), row]
+                for i in range(n_outer):
+                    state = np.uint64(here) + outer[i, 0] * np.uint64(before)
+                    spins = outer[i, 1] * np.uint64(inner_spins)
+                    target = np.uint64(there) + outer[i, 2] * np.uint64(after)
+                    if forward:
+                        for j in range(n_inner):
+                            term = reached[state + inner[j, 0]] * message[spins + inner[j, 1]]
+                            reached[target + inner[j, 2]] += term
+                    else:
+                        for j in range(n_inner):
+                            rest = completed[target + inner[j, 2]]
+                            result[spins + inner[j, 1]] += reached[state + inner[j, 0]] * rest
+                            completed[state + inner[j, 0]] += message[spins + inner[j, 1]] * rest
+                # Probabilities stay below 1 anyway; counts of zeros and ones would overflow.
+                if forward:
+                    for i in range(there, end):
+                        reached[i] = min(reached[i], 1.0)
+                    here = there
+                else:
+                    for i in range(here, there):
+                        completed[i] = min(completed[i], 1.0)

@@ -1,0 +1,1 @@
+"""Branches of fixed points, and the transitions between them."""

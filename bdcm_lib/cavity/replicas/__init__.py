@@ -1,0 +1,1 @@
+"""Tests of replica symmetry, and the equilibrium landmarks."""

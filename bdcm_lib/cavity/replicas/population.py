@@ -1,0 +1,121 @@
+"""Population dynamics: a test of replica symmetry that does not linearise."""
+
+import math
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from ..._support.checks import real_number, require_memory, whole_number
+from ..._support.errors import ConvergenceError
+from ..._support.running import progress_bar, thread_map
+from ...solution import Solution
+from ..regular.equations import row_shares
+from .stability import FixedPoint
+
+_WINDOW = 40  # sweeps over which the population's trend is judged
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """The result of `population_dynamics`."""
+
+    stable: bool
+    spread: np.ndarray = field(repr=False)
+
+
+def population_dynamics(
+    solution: Solution, seed: int = 0, size: int = 300, renewed: float = 0.8, sweeps: int = 2000
+) -> Population:
+    """The paper's test of replica symmetry: does a scattered population of messages collapse?
+
+    The population starts with noise of unit size in log χ. Each sweep renews some members from
+    d - 1 others, drawn at random. It then recentres the population on the fixed point, because a
+    drift or oscillation of the mean says nothing about replica symmetry.
+
+    Parameters
+    ----------
+    solution : Solution
+        From `solve`.
+    seed : int
+    size : int
+        The number of messages.
+    renewed : float
+        The share of them that is replaced in each sweep.
+    sweeps : int
+        The most to run. A run stops once the spread is below 1e-8 or has stopped falling.
+
+    Returns
+    -------
+    Population
+        With `stable`, and `spread`: the root mean square scatter of log χ under the edge marginal,
+        at the start and after each sweep.
+
+    Raises
+    ------
+    ConvergenceError
+        If the spread is still falling after `sweeps`, as it will very near the instability.
+
+    Examples
+    --------
+    >>> bd.population_dynamics(bd.solve("11+00", p=1), seed=0).stable
+    True
+    """
+    point, rng = FixedPoint.of(solution), np.random.default_rng(whole_number("seed", seed))
+    layout, size, sweeps = (
+        point.layout,
+        whole_number("size", size, 10),
+        whole_number("sweeps", sweeps, 1),
+    )
+    count = max(round(real_number("renewed", renewed, 0.1, 1) * size), 1)
+    require_memory(48.0 * size * layout.size, "The population", "Use stability instead.")
+    possible = np.isfinite(point.log_message)
+    noise = rng.normal(size=(size, layout.size))
+    spread: list[float] = []
+    with closing(progress_bar("Population", unit=" sweeps")) as bar:
+        for _ in range(sweeps + 1):
+            noise -= noise.mean(axis=0)
+            for extent in layout.extents:
+                noise[:, extent] -= (noise[:, extent] * point.marginal[extent]).sum(
+                    axis=1, keepdims=True
+                )
+            spread.append(math.sqrt(((noise**2).mean(axis=0) * point.marginal).sum()))
+            earlier, later = spread[-2 * _WINDOW : -_WINDOW], spread[-_WINDOW:]
+            stalled = (
+                len(earlier) == _WINDOW and min(later) > 1e-2 and sum(later) > 0.99 * sum(earlier)
+            )
+            if spread[-1] < 1e-8 or spread[-1] > 50 or stalled:
+                return Population(spread[-1] < 1e-8, np.array(spread))
+            sources = rng.integers(size, size=(count, layout.degree))
+            fresh = _renew(point, point.log_message + noise, sources)
+            np.subtract(fresh, point.log_message, out=fresh, where=possible)
+            for extent in layout.extents:  # match the scale of the members that stay
+                fresh[:, extent] -= (fresh[:, extent] * point.marginal[extent]).sum(
+                    axis=1, keepdims=True
+                )
+            noise[rng.permutation(size)[:count]] = fresh * possible
+            bar.update()
+    raise ConvergenceError(
+        f"the spread was {spread[-1]:.1e} and still falling after {sweeps} sweeps: allow more"
+    )
+
+
+def _renew(point: FixedPoint, members: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    """One update for each row of `sources`, from the members that it names."""
+    layout, parts = point.layout, []
+    for b, block in enumerate(layout.blocks):
+        block.require_exact()
+        sent = members[:, layout.extents[-1 - b]].reshape(-1, *layout.shapes[-1 - b])
+        shares, log_total = row_shares(sent.transpose(0, 2, 1).copy())
+        batches = np.array_split(
+            sources, min(len(sources), 1 + int(block.exact.cost * len(sources) / 2e6))
+        )
+        sums = np.concatenate(
+            thread_map(partial(block.exact, shares, slice(None), wanted=1), batches)
+        )
+        logs = np.log(np.maximum(sums[:, 0], block.floor(fast=False))) + log_total[
+            sources[:, :-1]
+        ].sum(axis=1)
+        parts.append(logs.reshape(len(sources), -1))
+    return np.hstack(parts) + point.log_weight

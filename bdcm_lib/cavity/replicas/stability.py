@@ -1,0 +1,163 @@
+"""The linear test of whether a fixed point is stable against replica symmetry breaking."""
+
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._support.checks import require_memory
+from ..._support.errors import ConvergenceError
+from ..._support.running import progress_bar
+from ...messages import normalised
+from ...solution import Solution
+from ..regular.equations import row_shares
+from ..regular.layout import Layout, Piece, layout_for
+
+_NEGLIGIBLE = 1e-20  # share of the edge marginal, below which a pair is not perturbed
+_LARGEST_LOSS = 1e-7  # of the marginal, that the fast kernel may leave unperturbed
+_DENSE_UP_TO = 64
+
+
+@dataclass(frozen=True)
+class Stability:
+    """The result of `stability`."""
+
+    parameter: float
+    stable: bool
+
+
+@dataclass(frozen=True)
+class FixedPoint:
+    """A solution as flat arrays, with no spin-flip symmetry imposed.
+
+    Sublattices may stay apart: the other eigenvalues of the whole are products of theirs, each
+    divided by d - 1, and so are smaller.
+    """
+
+    layout: Layout
+    log_message: np.ndarray
+    log_weight: np.ndarray
+    marginal: np.ndarray
+
+    @classmethod
+    def of(cls, solution: Any) -> "FixedPoint":
+        if not isinstance(solution, Solution):
+            raise TypeError(f"need a Solution from solve, not {solution!r}")
+        messages = solution._fixed_point()
+        if messages.on_graph or solution.rule is None:
+            raise ValueError("need a Solution from solve, on a regular graph and with its rule")
+        factors, log_edge = messages.factors, messages.log_edge_weight
+        layout = layout_for(
+            solution.rule, messages.ensemble, "sublattices" if len(factors) == 2 else "whole"
+        )
+        edge = 0.0 if log_edge is None else log_edge
+        return cls(
+            layout,
+            layout.flat(factors),
+            layout.flat([node[:, None] + edge for node in messages.log_node_weights]),
+            layout.flat(
+                [normalised(a + b.T - edge) for a, b in zip(factors, factors[::-1], strict=True)]
+            ),
+        )
+
+
+class _Jacobian:
+    """The linearised update, acting on √(edge marginal) · δ log χ, where it is best conditioned."""
+
+    def __init__(self, point: FixedPoint) -> None:
+        self._layout = layout = point.layout
+        self._shares, self._root, self._gain = np.empty((3, layout.size))
+        self._fast = True
+        if self._linearise(point) > _LARGEST_LOSS:
+            self._fast = False
+            self._linearise(point)
+
+    def _linearise(self, point: FixedPoint) -> float:
+        """Store what every product needs. Returns the share of the marginal that is left out."""
+        layout, sums = self._layout, np.empty(self._layout.size)
+
+        def prepare(piece: Piece) -> None:
+            block, marginal = layout.blocks[piece.block], piece.of(point.marginal)
+            shares, log_total = row_shares(layout.transposed(point.log_message, piece))
+            piece.of(self._shares)[:] = shares
+            piece.of(sums)[:] = block.sum(shares, piece.rows, self._fast)
+            # Relative changes of a sum near the kernel's noise would be noise themselves.
+            kept = (marginal > _NEGLIGIBLE) & (piece.of(sums) > 1e4 * block.floor(self._fast))
+            piece.of(self._root)[:] = np.sqrt(marginal) * kept
+            log_scale = piece.of(point.log_weight) + (layout.degree - 1) * log_total
+            log_gain = log_scale - piece.of(point.log_message)
+            piece.of(self._gain)[:] = np.where(kept, log_gain, -np.inf)
+
+        layout.each(prepare, layout.pieces)
+        for extent in layout.extents:  # scale so that the update returns the fixed point itself
+            gain, marginal = self._gain[extent], point.marginal[extent]
+            if not self._root[extent].any():
+                return 1.0
+            gain[:] = np.exp(np.minimum(gain - gain[self._root[extent].argmax()], 690))
+            gain /= (marginal * gain * sums[extent]).sum()
+        return float(point.marginal[self._root == 0].sum())
+
+    def __call__(self, vector: np.ndarray) -> np.ndarray:
+        layout, root, result = self._layout, self._root, np.empty(self._layout.size)
+        relative = np.divide(vector.ravel(), root, out=np.zeros(layout.size), where=root > 0)
+
+        def respond(piece: Piece) -> None:
+            shares = piece.of(self._shares)
+            direction = shares * layout.transposed(relative, piece)
+            moved = layout.blocks[piece.block].derivative(shares, direction, piece.rows, self._fast)
+            piece.of(result)[:] = moved * piece.of(self._gain) * piece.of(root)
+
+        layout.each(respond, layout.pieces)
+        for extent in layout.extents:  # normalising removes the change of scale
+            result[extent] -= root[extent] * (root[extent] * result[extent]).sum()
+        return result
+
+
+def stability(solution: Solution) -> Stability:
+    """The linear (Kesten-Stigum) test of replica symmetry, at fixed multipliers.
+
+    Independent noise on d - 1 incoming messages grows if |μ|² / (d - 1) > 1. The Jacobian is never
+    built: Arnoldi iteration needs only its products, which the kernels give exactly. Pairs of
+    trajectories that do not occur are not perturbed. The parameter is good to about 1e-4.
+
+    Returns
+    -------
+    Stability
+        With `parameter`, which is |μ|² / (d - 1), and `stable`, which says if that is below 1.
+
+    Examples
+    --------
+    >>> check = bd.stability(bd.solve("11+00", p=1))
+    >>> round(check.parameter, 4), check.stable
+    (0.3345, True)
+    """
+    from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
+
+    point = FixedPoint.of(solution)
+    size = point.layout.size
+    require_memory(8.0 * 60 * size, "The stability test", "Lower p.")
+    jacobian = _Jacobian(point)
+    start = jacobian(np.random.default_rng(0).normal(size=size))
+    if size <= _DENSE_UP_TO:
+        values = np.linalg.eigvals([jacobian(column) for column in np.eye(size)])
+    elif np.abs(start).max() < 1e-12:
+        values = np.zeros(1)
+    else:
+        with closing(progress_bar("Stability", unit=" products")) as bar:
+
+            def product(vector: np.ndarray) -> np.ndarray:
+                bar.update()
+                return jacobian(vector)
+
+            operator = LinearOperator((size, size), product, dtype=float)
+            try:
+                values = eigs(
+                    operator, 2, v0=start, ncv=40, tol=1e-4, maxiter=200, return_eigenvectors=False
+                )
+            except ArpackNoConvergence as error:
+                raise ConvergenceError(
+                    "no leading eigenvalue was found: try population_dynamics"
+                ) from error
+    parameter = float(np.abs(values).max() ** 2 / (point.layout.degree - 1))
+    return Stability(parameter, parameter < 1 - 1e-9)

@@ -1,0 +1,1 @@
+"""From any equations to their dominant fixed point."""

@@ -1,0 +1,211 @@
+"""Find a fixed point of log χ: Anderson mixing, guarded against saddles."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, Protocol
+
+import numpy as np
+from numba import njit
+
+from ..._support.checks import machine_memory
+from ..._support.running import progress_bar
+
+TOLERANCE = 1e-11
+
+
+class Equations(Protocol):
+    """A fixed-point problem on one flat array of log messages, handled in spans."""
+
+    spans: list[slice]
+    change: np.ndarray  # what the last update would add to each entry
+    relevance: np.ndarray  # each entry's share of the edge marginal
+    tolerance: float
+
+    def update(self, log_message: np.ndarray) -> float:
+        """Fill `change` and `relevance`, and return the residual."""
+
+    def each(self, work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
+        """Map `work` over `pieces`, in threads if that pays."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How to iterate."""
+
+    step: float = 1.0  # the share of each update that is taken
+    history: int = 30
+    mix_below: float = math.inf  # plain steps until the residual is this small
+    reach: float = 2.0  # the most that mixing may add to a logarithm in one step
+    guarded: bool = True  # refuse mixed steps that oppose the update: they lead to saddles
+    patience: int = 60  # updates without headway before giving up
+    limit: int = 1000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How an iteration ended."""
+
+    converged: bool
+    residual: float
+    iterations: int
+
+
+def history_length(size: float, wanted: int) -> int:
+    """As much of the wanted history as fits in a quarter of the memory."""
+    return wanted if size < 1e6 else int(min(wanted, max(3, machine_memory() / 32 / size)))
+
+
+class _Anderson:
+    """Combines recent steps so as to cancel the change, weighing entries by their relevance.
+
+    The history holds differences, for which single precision is enough.
+    """
+
+    def __init__(self, equations: Equations, schedule: Schedule) -> None:
+        size = len(equations.change)
+        slots = history_length(size, schedule.history) + 1
+        self._equations, self._schedule = equations, schedule
+        self._changes, self._moves = np.empty((2, slots, size), np.float32)
+        self._count = 0
+
+    def advance(self, log_message: np.ndarray) -> None:
+        equations, slots, step = self._equations, len(self._changes), self._schedule.step
+        used = (self._count - 1 - np.arange(min(self._count, slots - 1))) % slots
+        history = (self._changes, self._moves, used, step, equations.change)
+
+        def products(span: slice) -> np.ndarray:
+            return _record(*history, equations.relevance, span.start, span.stop)
+
+        weights = np.zeros(len(used))
+        table = reduce(np.add, equations.each(products, equations.spans))
+        if len(used) > 1:
+            gram, overlaps = table[:-1], table[-1]
+            weights = _least_squares(gram)
+            if self._schedule.guarded and step * gram[-1, -1] < overlaps[:-1] @ weights:
+                weights[:], self._count = 0, 0
+        pending, reach = self._count % slots, self._schedule.reach
+
+        def move(span: slice) -> None:
+            _move(*history, weights, reach, pending, log_message, span.start, span.stop)
+
+        equations.each(move, equations.spans)
+        self._count += 1
+
+
+def _least_squares(gram: np.ndarray) -> np.ndarray:
+    """Solve the normal equations, given the Gram matrix with the right-hand side last."""
+    norms = np.sqrt(gram.diagonal()[:-1]) + 1e-150
+    scaled = gram[:-1, :-1] / norms / norms[:, None] + 1e-12 * np.eye(len(norms))
+    return np.linalg.solve(scaled, gram[:-1, -1] / norms) / norms
+
+
+def iterate(
+    equations: Equations,
+    log_message: np.ndarray,
+    schedule: Schedule,
+    after_update: Callable[[], None] | None = None,
+) -> Outcome:
+    """Iterate `log_message` in place, until it converges or stops making headway."""
+    mixer = _Anderson(equations, schedule)
+    best, best_at, mixing = math.inf, 0, False
+    bar = progress_bar("Solving", unit=" updates") if len(equations.spans) > 2 else None
+    try:
+        for done in range(1, schedule.limit + 1):
+            residual = equations.update(log_message)
+            if residual < equations.tolerance:
+                return Outcome(True, residual, done)
+            if residual < 0.8 * best:
+                best, best_at = residual, done
+            if math.isnan(residual) or done - best_at > schedule.patience:
+                break
+            mixing = mixing or residual < schedule.mix_below
+            if mixing:
+                mixer.advance(log_message)
+            else:
+                log_message += schedule.step * equations.change
+            if after_update:
+                after_update()
+            if bar is not None:
+                bar.set_postfix_str(f"residual {residual:.0e}", refresh=False)
+                bar.update()
+    finally:
+        if bar is not None:
+            bar.close()
+    return Outcome(False, residual, done)
+
+
+@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
+def _record(
+    changes: np.ndarray,
+    moves: np.ndarray,
+    used: np.ndarray,
+    step: float,
+    change: np.ndarray,
+    relevance: np.ndarray,
+    start: int,
+    stop: int,
+) -> np.ndarray:
+    """Complete the newest differences, and return the weighted products that the fit needs.
+
+    The square part is the Gram matrix of the past changes and the present one. The last row holds
+    the overlaps of the past moves with the present change.
+    """
+    count, block = len(used), 512
+    table, columns = np.zeros((count + 2, count + 1)), np.empty((count + 1, block))
+    roots = np.empty(block)
+    for low in range(start, stop if count else start, block):
+        high = min(low + block, stop)
+        now, share = change[low:high], relevance[low:high]
+        newest_change, newest_move = changes[used[0], low:high], moves[used[0], low:high]
+        for i in range(len(now)):
+            newest_change[i] += now[i]
+            newest_move[i] += step * now[i]
+            # The weight of a small share is its square, or rounding noise would steer the fit.
+            roots[i] = share[i] / np.sqrt(share[i] + 1e-3)
+            columns[count, i] = roots[i] * now[i]
+        for a in range(count):
+            past_change, past_move = changes[used[a], low:high], moves[used[a], low:high]
+            total = 0.0
+            for i in range(len(now)):
+                columns[a, i] = roots[i] * past_change[i]
+                total += roots[i] * past_move[i] * columns[count, i]
+            table[count + 1, a] += total
+        for a in range(count + 1):
+            for b in range(a + 1):
+                total = 0.0
+                for i in range(len(now)):
+                    total += columns[a, i] * columns[b, i]
+                table[a, b] += total
+                table[b, a] = table[a, b]
+    return table
+
+
+@njit(cache=True, nogil=True)
+def _move(
+    changes: np.ndarray,
+    moves: np.ndarray,
+    used: np.ndarray,
+    step: float,
+    change: np.ndarray,
+    weights: np.ndarray,
+    reach: float,
+    pending: int,
+    log_message: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Take the mixed step, and begin the differences that the next update completes."""
+    now, values = change[start:stop], log_message[start:stop]
+    next_change, next_move = changes[pending, start:stop], moves[pending, start:stop]
+    correction = np.zeros(len(now))
+    for a in range(len(used)):
+        past, weight = moves[used[a], start:stop], weights[a]
+        for i in range(len(now)):
+            correction[i] -= weight * past[i]
+    for i in range(len(now)):
+        # The fit says nothing about entries of little relevance, so they must not be flung far.
+        bounded = max(-reach, min(reach, correction[i]))
+        values[i] += step * now[i] + bounded
+        next_change[i], next_move[i] = -now[i], bounded

@@ -1,0 +1,1 @@
+"""What is counted: rules, trajectories and attractors, observables, and graphs."""

@@ -1,0 +1,237 @@
+"""Update rules: what a node does, given its own state and its neighbours'.
+
+Every rule has `states`, a `degree`, a `code` (None unless it only counts its neighbours, which
+opens the fast kernels to it), `next_state`, `outcomes`, `mirrors` and `ignores_own_state`.
+"""
+
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._support.checks import one_of, real_number, whole_number
+
+# Next spin for a node at -1 and for a node at +1.
+_ACTIONS = {"0": (-1, -1), "1": (1, 1), "+": (-1, 1), "-": (1, -1)}
+_TIES = {"stay": "+", "change": "-"}
+
+
+def _plain(code: str) -> str:
+    """Undo typesetting: drop spaces and invisible marks, and turn any dash into a hyphen."""
+    kept = (c for c in code if not c.isspace() and unicodedata.category(c) != "Cf")
+    text = unicodedata.normalize("NFKC", "".join(kept))
+    return "".join("-" if c == "\u2212" or unicodedata.category(c) == "Pd" else c for c in text)
+
+
+@dataclass(frozen=True, repr=False)
+class Rule:
+    """A rule for spins ±1 that counts the neighbours at +1.
+
+    Parameters
+    ----------
+    code : str
+        One character for each count k = 0..d: ``0`` become -1, ``1`` become +1, ``+`` stay,
+        ``-`` flip. Spaces are ignored and a typeset minus sign is read as ``-``.
+
+    Examples
+    --------
+    >>> quench = bd.Rule("11+00")
+    >>> quench.degree, quench(spin=1, count=3)
+    (4, -1)
+    """
+
+    code: str
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.code, str):
+            raise TypeError(f"a rule code is a string such as '11+00', not {self.code!r}")
+        code = _plain(self.code)
+        if not code:
+            raise ValueError("the rule code is empty: it needs d + 1 characters, as in '11+00'")
+        for position, character in enumerate(code):
+            if character not in _ACTIONS:
+                raise ValueError(
+                    f"rule code {self.code!r} has the character {character!r} at position "
+                    f"{position}: use only 0, 1, + and -"
+                )
+        object.__setattr__(self, "code", code)
+
+    def __repr__(self) -> str:
+        return f"Rule({self.code!r})"
+
+    def __str__(self) -> str:
+        return self.code
+
+    def __call__(self, spin: int, count: int) -> int:
+        """The next spin of a node at `spin` with `count` neighbours at +1."""
+        if spin not in (-1, 1) or count not in range(self.degree + 1):
+            raise ValueError(f"need spin ±1 and a count in 0..{self.degree}, not {spin}, {count}")
+        return _ACTIONS[self.code[count]][int(spin > 0)]
+
+    @property
+    def degree(self) -> int:
+        """The number of neighbours, d."""
+        return len(self.code) - 1
+
+    @property
+    def states(self) -> tuple[int, int]:
+        """The two spins."""
+        return (-1, 1)
+
+    @property
+    def table(self) -> np.ndarray:
+        """The next spin for each count, in row 0 for a node at -1 and in row 1 for one at +1."""
+        return np.array([_ACTIONS[c] for c in self.code], dtype=np.int8).T.copy()
+
+    @property
+    def is_flip_symmetric(self) -> bool:
+        """Whether the dynamics commutes with flipping every spin."""
+        return bool(np.array_equal(self.table, -self.table[::-1, ::-1]))
+
+    @property
+    def ignores_own_state(self) -> bool:
+        """Whether the next spin depends on the neighbours alone."""
+        return set(self.code) <= {"0", "1"}
+
+    def next_state(self, own: int, neighbours: tuple[int, ...]) -> int:
+        """The next spin of a node, given those of its neighbours."""
+        return self(own, neighbours.count(1))
+
+    def outcomes(self, couplings: Sequence[int]) -> np.ndarray:
+        """The next state, with an axis for the node and each neighbour; all as positions."""
+        own, *others = np.ix_(*(np.array([J < 0, J > 0], np.int8) for J in (1, *couplings)))
+        return (self.table > 0).astype(np.int8)[own, sum(others)]
+
+    def mirrors(self, degree: int) -> bool:
+        """Whether negating a node and its `degree` neighbours negates its next state."""
+        return self.is_flip_symmetric
+
+
+@dataclass(frozen=True)
+class GeneralRule:
+    """A rule on any finite set of states, given as a Python function.
+
+    It runs on a plain solver whose cost is ``len(states) ** (d * (p + c))``, so keep d and p small.
+
+    Parameters
+    ----------
+    update : callable
+        ``update(own, neighbours)`` returns the next state. `neighbours` is a tuple. On a given
+        graph it follows the graph's order of nodes. A rule that depends on this order gives every
+        edge its own message, so it needs `solve_graph`: `solve` refuses it.
+    states : sequence of numbers
+        The states. Magnetisations are their mean, and energies the mean of their products.
+    degree : int, optional
+        The degree of the random regular graph. Only `solve` and `forward` need it.
+
+    Examples
+    --------
+    >>> def follow_the_sum(own, neighbours):
+    ...     return (sum(neighbours) > 0) - (sum(neighbours) < 0)
+    >>> rule = bd.GeneralRule(follow_the_sum, states=(-1, 0, 1), degree=3)
+    >>> rule(1, (0, -1, 0))
+    -1
+    """
+
+    update: Callable[[Any, tuple[Any, ...]], Any]
+    states: Sequence[float] = (-1, 1)
+    degree: int | None = None
+    code: ClassVar[None] = None
+    ignores_own_state: ClassVar[bool] = False  # as far as is known
+
+    def __post_init__(self) -> None:
+        if not callable(self.update):
+            raise TypeError(f"update must be a function (own, neighbours), not {self.update!r}")
+        states = tuple(self.states)
+        if len({real_number("a state", state) for state in states}) != len(states) or not states:
+            raise ValueError(f"states must be one or more distinct numbers, not {states}")
+        object.__setattr__(self, "states", states)
+        if self.degree is not None:
+            object.__setattr__(self, "degree", whole_number("degree", self.degree))
+
+    def __call__(self, own: Any, neighbours: tuple[Any, ...]) -> Any:
+        """The next state of a node."""
+        state = self.update(own, neighbours)
+        if state not in self.states:
+            raise ValueError(
+                f"the rule returned {state!r} for a node at {own} with neighbours {neighbours}, "
+                f"which is not one of its states {self.states}"
+            )
+        return state
+
+    def next_state(self, own: Any, neighbours: tuple[Any, ...]) -> Any:
+        """The same as calling the rule."""
+        return self(own, neighbours)
+
+    def outcomes(self, couplings: Sequence[int]) -> np.ndarray:
+        """The next state, with an axis for the node and each neighbour; all as positions."""
+        seen = [[J * state for state in self.states] for J in (1, *couplings)]
+        positions = [self.states.index(self(x[0], x[1:])) for x in product(*seen)]
+        return np.reshape(positions, (len(self.states),) * len(seen))
+
+    def mirrors(self, degree: int) -> bool:
+        """Whether negating a node and its `degree` neighbours negates its next state."""
+        return set(self.states) == {-state for state in self.states} and all(
+            self(x[0], x[1:]) == -self(-x[0], tuple(-y for y in x[1:]))
+            for x in product(self.states, repeat=degree + 1)
+        )
+
+
+AnyRule = Rule | GeneralRule
+
+
+def is_threshold(rule: Rule | GeneralRule) -> bool:
+    """Whether more +1 neighbours always push the same way, as for majority and minority.
+
+    Other rules have rugged entropy landscapes, which the solver searches more widely.
+    """
+    if not isinstance(rule, Rule):
+        return False
+    steps = np.diff(rule.table, axis=1)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def as_rule(rule: Rule | str) -> Rule:
+    """Accept a code wherever a rule is wanted."""
+    if isinstance(rule, Rule):
+        return rule
+    if isinstance(rule, str):
+        return Rule(rule)
+    raise TypeError(f"the rule must be a Rule or a code such as '11+00', not {rule!r}")
+
+
+def any_rule(rule: Any) -> AnyRule:
+    """As `as_rule`, where a `GeneralRule` will do too."""
+    return rule if isinstance(rule, GeneralRule) else as_rule(rule)
+
+
+def _threshold_rule(d: int, tie: str, below: str, above: str) -> Rule:
+    d = whole_number("d", d)
+    at_tie = _TIES[one_of("tie", tie, _TIES)]
+    half = (d + 1) // 2
+    return Rule(below * half + (at_tie if d % 2 == 0 else "") + above * half)
+
+
+def majority(d: int, tie: str = "stay") -> Rule:
+    """Follow the majority of `d` neighbours. At a tie, ``"stay"`` or ``"change"``.
+
+    Examples
+    --------
+    >>> bd.majority(5), bd.majority(4, tie="change")
+    (Rule('000111'), Rule('00-11'))
+    """
+    return _threshold_rule(d, tie, "0", "1")
+
+
+def minority(d: int, tie: str = "stay") -> Rule:
+    """Oppose the majority of `d` neighbours: the quench of an antiferromagnet.
+
+    Examples
+    --------
+    >>> bd.minority(4)
+    Rule('11+00')
+    """
+    return _threshold_rule(d, tie, "1", "0")

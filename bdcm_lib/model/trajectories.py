@@ -1,0 +1,122 @@
+"""The trajectories that one node can take, and what each asks of its neighbours."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .rules import Rule
+
+SPINS = (-1, 1)
+_FROZEN_SPIN = {"all_plus": 1, "all_minus": -1}
+# The factor from each spin of the attractor to the next. "fixed_point" is for internal use: it
+# picks out the fixed points among the cycles of length c.
+_STEP_FACTOR = {"all_rattling": -1, "fixed_point": 1}
+
+
+def all_trajectories(length: int, states: Sequence[float] = SPINS) -> np.ndarray:
+    """Every sequence of `length` states, one per row, with time 0 as the leading digit."""
+    base = len(states)
+    digits = np.arange(base**length)[:, None] // base ** np.arange(length - 1, -1, -1) % base
+    return np.asarray(states)[digits]
+
+
+def trajectory_index(trajectories: np.ndarray, states: Sequence[float] = SPINS) -> np.ndarray:
+    """The row of `all_trajectories` that holds each of the given ones."""
+    digits = (trajectories[..., None] == np.asarray(states)).argmax(axis=-1)
+    return digits @ len(states) ** np.arange(trajectories.shape[-1] - 1, -1, -1)
+
+
+@dataclass(frozen=True)
+class Gates:
+    """The constraints on a node, for each trajectory that it may take.
+
+    A gate says which counts k = 0..d of +1 neighbours are acceptable at one time.
+    """
+
+    tables: np.ndarray  # (distinct gates, d + 1), boolean
+    index: np.ndarray  # (trajectories, free times): which gate applies
+    possible: np.ndarray  # (trajectories,): whether every gate can be passed
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Trajectories of `p` steps into a cycle of length `c`, under an attractor condition.
+
+    With ``closed=False`` the last configuration need not lead anywhere: the forward method.
+    """
+
+    p: int
+    c: int = 1
+    attractor: str = "any"
+    closed: bool = True
+
+    @property
+    def length(self) -> int:
+        """T, the number of configurations."""
+        return self.p + self.c
+
+    @property
+    def frozen_spin(self) -> int | None:
+        """The spin of every node in the attractor, if the condition sets one."""
+        return _FROZEN_SPIN.get(self.attractor)
+
+    @property
+    def free_times(self) -> range:
+        """The times whose states are not dictated by the attractor condition."""
+        if self.frozen_spin:
+            return range(self.p)
+        return range(self.p + 1 if self.attractor in _STEP_FACTOR else self.length)
+
+    @property
+    def steps(self) -> list[tuple[int, int]]:
+        """The pairs of times (t, t') at which the rule must take x_t to x_t'."""
+        onward = [(t, t + 1) for t in range(self.length - 1)]
+        return [*onward, (self.length - 1, self.p)] if self.closed else onward
+
+    def spins(self, times: Sequence[int] | None = None) -> np.ndarray:
+        """The allowed trajectories that differ at `times` (default: all the free ones)."""
+        times = self.free_times if times is None else times
+        spins = np.full((2 ** len(times), self.length), self.frozen_spin or 1)
+        spins[:, list(times)] = all_trajectories(len(times))
+        if factor := _STEP_FACTOR.get(self.attractor):
+            spins[:, self.p :] = spins[:, self.p, None] * factor ** np.arange(self.c)
+        return spins
+
+    def trajectories(self, states: Sequence[float]) -> np.ndarray:
+        """The allowed trajectories over any set of states."""
+        if tuple(states) == SPINS:
+            return self.spins()
+        rows = all_trajectories(self.length, states)
+        if self.frozen_spin:
+            if self.frozen_spin not in states:
+                raise ValueError(f"attractor={self.attractor!r} needs the state {self.frozen_spin}")
+            return rows[(rows[:, self.p :] == self.frozen_spin).all(axis=1)]
+        if self.attractor in _STEP_FACTOR:
+            constant = (rows[:, self.p :] == rows[:, -1:]).all(axis=1)
+            return rows[constant == (self.attractor == "fixed_point")]
+        return rows
+
+    def gates(self, rule: Rule, spins: np.ndarray, times: Sequence[int], opposed: int = 0) -> Gates:
+        """What each row of `spins` asks of the neighbours at the free `times`.
+
+        `opposed` neighbours are seen through a coupling of -1.
+        """
+        table, d = rule.table, rule.degree
+        passes = np.ones((len(spins), len(times), d + 1), dtype=bool)
+        possible = np.ones(len(spins), dtype=bool)
+        for now, then in self.steps:
+            accepted = table[(spins[:, now] > 0).astype(int)] == spins[:, then, None]
+            if now in times:
+                passes[:, times.index(now)] &= accepted
+            elif now >= self.p and self.frozen_spin:
+                possible &= accepted[:, d - opposed if self.frozen_spin > 0 else opposed]
+            elif now > self.p and self.attractor in _STEP_FACTOR:  # the neighbours repeat time p
+                passes[:, -1] &= accepted[:, :: _STEP_FACTOR[self.attractor]]
+        flat = passes.reshape(-1, d + 1)
+        _, first, index = np.unique(flat.view(f"V{d + 1}"), return_index=True, return_inverse=True)
+        return Gates(
+            tables=flat[first],
+            index=index.reshape(passes.shape[:2]),
+            possible=possible & np.all(passes.any(axis=2), axis=1),
+        )
