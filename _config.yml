@@ -52,6 +52,8 @@ sphinx:
     napoleon_use_rtype: false
     nb_execution_show_tb: true
     nb_merge_streams: true
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
     # The site has no kernel: it shows an explorer's HTML form and loads no widget scripts.
     nb_ipywidgets_js: {}
     nb_mime_priority_overrides: [[html, text/html, 0]]

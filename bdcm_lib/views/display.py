@@ -7,6 +7,8 @@ import numbers
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -14,12 +16,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
 
-from .svg import WIDTH, Drawing
+from .svg import Drawing
 
 Panel = Axes | Figure | Drawing
 
-_PIXELS_PER_INCH = 92  # on the page; the file has more, for dense screens
-_DPI = 170
+_PIXELS_PER_INCH = 124  # at most, on the page; the file has more, for dense screens
+_DPI = 180
+_DRAWING_INCHES = 3.7  # its letters are then as large as those of a plot
+_HALF_OR_WHOLE = "clamp(50%, (600px - 100%) * 999, 100%)"  # two abreast in a column over 600 px
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,10 +46,20 @@ def _prose(text: str) -> str:
     return re.sub(r"\$([^$]+)\$", r'<span class="math">\\(\1\\)</span>', text)
 
 
-def _captioned(body: str, caption: str) -> str:
-    style = "font-size:0.9em;text-align:left;margin-top:0.5em"
-    below = f'<figcaption style="{style}">{_prose(caption)}</figcaption>' if caption else ""
-    return f'<figure class="bdcm" style="margin:0.5em 0">{body}{below}</figure>'
+def _figure(*parts: str) -> str:
+    return f'<figure class="bdcm" style="margin:0.5em 0">{"".join(parts)}</figure>'
+
+
+def _caption(kind: str, number: str | None, caption: str) -> str:
+    text = (f"<b>{kind} {html.escape(number)}.</b> " if number else "") + _prose(caption)
+    style = "font-size:0.9em;text-align:left;margin:0.5em 0"
+    return f'<figcaption style="{style}">{text}</figcaption>' if text else ""
+
+
+def _checked(number: str | None) -> str | None:
+    if number is not None and not isinstance(number, str):  # 5.10 would turn into 5.1
+        raise TypeError(f"number must be a string such as '5.1', not {number!r}")
+    return number
 
 
 def png(figure: Figure) -> bytes:
@@ -57,18 +71,68 @@ def png(figure: Figure) -> bytes:
     return packed.getvalue()
 
 
-def _image(panel: Figure | Drawing, alt: str) -> str:
+def _source(kind: str, content: bytes) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def _image(panel: Figure | Drawing, alt: str, alone: bool) -> str:
     if isinstance(panel, Drawing):
-        kind, content, width = "svg+xml", "".join(panel.parts()).encode(), float(WIDTH)
+        source, inches = _source("svg+xml", "".join(panel.parts()).encode()), _DRAWING_INCHES
     else:
-        kind, content, width = "png", png(panel), panel.get_figwidth() * _PIXELS_PER_INCH
+        source, inches = _source("png", png(panel)), panel.get_figwidth()
+    width = f"{inches * _PIXELS_PER_INCH:.0f}"
+    size = "max-width:100%" if alone else f"width:{_HALF_OR_WHOLE};max-width:{width}px"
     return (
-        f'<img alt="{html.escape(alt)}" style="max-width:100%;height:auto;margin:2px" '
-        f'width="{width:.0f}" src="data:image/{kind};base64,{base64.b64encode(content).decode()}">'
+        f'<img alt="{html.escape(alt)}" style="{size};height:auto;margin:2px 0" '
+        f'width="{width}" src="{source}">'
     )
 
 
-def show(panels: Panel | Sequence[Panel], *, caption: str, alt: str) -> Shown:
+def _take_legends(figures: Sequence[Figure]) -> dict[str, Any]:
+    """Remove the panels' own legends, and return every labelled line or patch by its label."""
+    entries: dict[str, Any] = {}
+    for figure in figures:
+        legends = [*figure.legends, *filter(None, (ax.get_legend() for ax in figure.axes))]
+        labelled: dict[str, Any] = {}
+        for ax in figure.axes:
+            labelled |= {
+                text: art for art, text in zip(*ax.get_legend_handles_labels(), strict=True)
+            }
+        listed = {
+            text.get_text(): labelled.get(text.get_text(), art)
+            for legend in legends
+            for art, text in zip(legend.legend_handles, legend.texts, strict=True)
+        }
+        for text, art in (listed or labelled).items():
+            entries.setdefault(text, art)
+        for legend in legends:
+            legend.remove()
+    return entries
+
+
+def _legend(entries: dict[str, Any]) -> str:
+    """A legend made of text and small pictures, so that it wraps on a phone."""
+    items = []
+    for text, art in entries.items():
+        key = Figure(figsize=(0.42, 0.18))
+        bare = {"frameon": False, "borderpad": 0, "handletextpad": 0}
+        key.legend([art], [""], loc="center", handlelength=2.6, **bare)
+        items.append(
+            '<span style="display:inline-block;margin:0 0.6em;white-space:nowrap">'
+            f'<img alt="" width="44" style="vertical-align:middle" '
+            f'src="{_source("png", png(key))}"> {_prose(text)}</span>'
+        )
+    return f'<div style="text-align:center;font-size:0.9em">{" ".join(items)}</div>'
+
+
+def show(
+    panels: Panel | Sequence[Panel],
+    *,
+    caption: str,
+    alt: str,
+    number: str | None = None,
+    shared_legend: bool = False,
+) -> Shown:
     """Show one panel, or several that wrap to the width of the page.
 
     Parameters
@@ -78,6 +142,10 @@ def show(panels: Panel | Sequence[Panel], *, caption: str, alt: str) -> Shown:
         Printed below. It may hold maths between dollar signs, and code between backticks.
     alt : str
         What the picture shows, in plain words, for a reader who cannot see it.
+    number : str, optional
+        ``"5.1"`` puts "Figure 5.1" before the caption.
+    shared_legend : bool
+        Replace the panels' own legends by one below them all, with each label once.
 
     Examples
     --------
@@ -91,12 +159,13 @@ def show(panels: Panel | Sequence[Panel], *, caption: str, alt: str) -> Shown:
         raise ValueError("a figure needs both a caption and alt text")
     listed: Any = [panels] if isinstance(panels, Panel) else panels
     figures = dict.fromkeys(getattr(item, "figure", item) for item in listed)
-    images = "".join(
-        _image(figure, alt if number == 1 else f"Panel {number} of the figure just described.")
-        for number, figure in enumerate(figures, start=1)
-    )
+    plots = [figure for figure in figures if isinstance(figure, Figure)]
+    below = _caption("Figure", _checked(number), caption)
+    legend = _legend(_take_legends(plots)) if shared_legend else ""
+    alts = [alt, *(f"Panel {k + 1} of the figure just described." for k in range(1, len(figures)))]
+    images = "".join(map(partial(_image, alone=len(figures) == 1), figures, alts))
     body = f'<div style="text-align:center">{images}</div>'
-    return Shown(_captioned(body, caption), f"Figure: {alt}")
+    return Shown(_figure(body, legend, below), f"Figure{f' {number}' if number else ''}: {alt}")
 
 
 def _entry(value: Any, digits: int) -> str:
@@ -107,16 +176,21 @@ def _entry(value: Any, digits: int) -> str:
     return str(value)
 
 
-def table(rows: Any, digits: int | Mapping[str, int] = 4, caption: str = "") -> Shown:
+def table(
+    rows: Any, digits: int | Mapping[str, int] = 4, caption: str = "", *, number: str | None = None
+) -> Shown:
     """Show a table at a fixed precision, with no negative zeros and a dash for a missing value.
 
     Parameters
     ----------
     rows : DataFrame, or anything that makes one
-        Its index is shown if it has a name. Headings and entries may hold maths and code.
+        Its index is shown if it has a name, and the first of several levels groups the rows.
+        Headings and entries may hold maths and code.
     digits : int or dict
         Decimal places: one number, or one per column, where columns left out get 4.
     caption : str, optional
+    number : str, optional
+        ``"5.1"`` puts "Table 5.1" before the caption.
 
     Examples
     --------
@@ -127,16 +201,23 @@ def table(rows: Any, digits: int | Mapping[str, int] = 4, caption: str = "") -> 
     1 | −0.28
     """
     frame: Any = pd.DataFrame(rows)
+    grouped = frame.index.nlevels > 1 and frame.index.names[0] is not None
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index()
     places = [digits.get(name, 4) if isinstance(digits, Mapping) else digits for name in frame]
     lines = [[str(name) for name in frame]]
     lines += [list(map(_entry, row, places)) for row in frame.itertuples(index=False)]
 
-    def row(tag: str, line: list[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{_prose(entry)}</{tag}>" for entry in line) + "</tr>\n"
+    def row(tag: str, line: list[str], style: str = "") -> str:
+        return f"<tr{style}>" + "".join(f"<{tag}>{_prose(x)}</{tag}>" for x in line) + "</tr>\n"
 
-    head, body = row("th", lines[0]), "".join(row("td", line) for line in lines[1:])
-    grid = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
+    body = ""
+    for above, line in pairwise(lines):
+        if grouped and line[0] == above[0]:
+            body += row("td", ["", *line[1:]])
+        else:
+            body += row("td", line, ' style="border-top:1px solid #888"' * grouped)
+    grid = f"<table><thead>{row('th', lines[0])}</thead><tbody>{body}</tbody></table>"
     scrolling = f'<div style="overflow-x:auto" tabindex="0">{grid}</div>'
-    return Shown(_captioned(scrolling, caption), "\n".join(" | ".join(line) for line in lines))
+    text = "\n".join(" | ".join(line) for line in lines)
+    return Shown(_figure(_caption("Table", _checked(number), caption), scrolling), text)

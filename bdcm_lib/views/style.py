@@ -4,12 +4,15 @@ A panel is as wide as a phone and has a white ground in both themes. Panels show
 side by side where there is room, and stack where there is not.
 """
 
+from itertools import product
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+
+from ..model.rules import Rule, as_rule, majority, minority
 
 # After the palette of Okabe and Ito, which survives the common kinds of colour blindness.
 BLUE, RED, GREEN, PURPLE, ORANGE, SKY = (
@@ -56,8 +59,25 @@ def attractor(attractor_type: str, **changes: Any) -> dict[str, Any]:
     return series(_ATTRACTORS.index(attractor_type), label=label) | changes
 
 
+def rule_name(rule: Rule | str) -> str:
+    """A rule in words, for a title or a menu. One that has no name keeps its code.
+
+    Examples
+    --------
+    >>> from bdcm_lib.views.style import rule_name
+    >>> rule_name("000111"), rule_name("11+00"), rule_name("0110")
+    ('majority of 5', 'minority of 4, stay at a tie', 'rule 0110')
+    """
+    rule = as_rule(rule)
+    d = rule.degree
+    for family, tie in product((majority, minority), ("stay", "change")):
+        if d > 0 and rule == family(d, tie):
+            return f"{family.__name__} of {d}" + ("" if d % 2 else f", {tie} at a tie")
+    return f"rule {rule}"
+
+
 def panel(
-    xlabel: str = "", ylabel: str = "", title: str = "", width: float = 3.7, height: float = 3.1
+    xlabel: str = "", ylabel: str = "", title: str = "", width: float = 4.0, height: float = 3.3
 ) -> Axes:
     """Axes on a figure of their own, sized in inches. With no labels, a bare canvas to draw on."""
     with mpl.rc_context(_AXES):
@@ -70,11 +90,17 @@ def panel(
     return ax
 
 
-def against_p(ylabel: str, title: str = "") -> Axes:
+def against_p(ylabel: str, title: str = "", **size: float) -> Axes:
     """A panel with whole numbers of steps along the bottom."""
-    ax = panel("steps $p$", ylabel, title)
+    ax = panel("steps $p$", ylabel, title, **size)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return ax
+
+
+def label(ax: Axes, x: float, y: float, text: str, color: str = INK, **options: Any) -> None:
+    """Name a curve where it runs, in place of a legend. `x` and `y` are in the data's units."""
+    options = {"fontsize": 9.5, "va": "center"} | options
+    ax.text(x, y, text, color=color, **options)
 
 
 def legend(ax: Axes, below: bool = False, **options: Any) -> None:

@@ -5,8 +5,51 @@ import re
 import tempfile
 from typing import Any
 
+from citations import references
 from docutils import nodes
+from sphinx.addnodes import pending_xref
 from sphinx.application import Sphinx
+from sphinx.util.logging import getLogger
+
+REFERENCES = "book/references"
+
+
+def _opens_with(node: nodes.Node, word: str) -> bool:
+    bold = isinstance(node, nodes.paragraph) and node.next_node(nodes.strong)
+    return bool(bold) and re.match(rf"{word} \d+\.", node.astext()) is not None
+
+
+def fold_solutions(app: Sphinx, doctree: nodes.document) -> None:
+    """Fold everything from "**Solution 1.**" to the next exercise or the end of the section."""
+    for first in [p for p in doctree.findall(nodes.paragraph) if _opens_with(p, "Solution")]:
+        section, heading = first.parent, first.next_node(nodes.strong)
+        start = end = section.index(first)
+        while end < len(section) and not (
+            _opens_with(section[end], "Exercise") or isinstance(section[end], nodes.section)
+        ):
+            end += 1
+        first.remove(heading)
+        opening = f'<details class="solution"><summary>{heading.astext()[:-1]}</summary>'
+        section.insert(end, nodes.raw("", "</details>", format="html"))
+        section.insert(start, nodes.raw("", opening, format="html"))
+
+
+def link_citations(app: Sphinx, doctree: nodes.document) -> None:
+    """A link to ``references.md#key`` leads to that entry of the bibliography."""
+    for link in list(doctree.findall(pending_xref)):
+        if link["reftarget"] == REFERENCES and (key := link.get("reftargetid")):
+            if key not in references():
+                getLogger(__name__).warning(f"{key} is not in references.bib", location=link)
+            page = app.builder.get_relative_uri(app.env.docname, REFERENCES)
+            target = {"refuri": f"{page}#{key}", "reftitle": references().get(key, "")}
+            link.replace_self(nodes.reference("", "", *link.children, internal=True, **target))
+
+
+def anchor_references(app: Sphinx, doctree: nodes.document, docname: str) -> None:
+    """Name each entry of the bibliography by its key."""
+    keys = {entry.citation_id: entry.key for entry in app.env.get_domain("cite").citations}
+    for entry in doctree.findall(nodes.citation):
+        entry["ids"] += [keys[name] for name in entry["ids"] if name in keys]
 
 
 def keep_tags(app: Sphinx, doctree: nodes.document) -> None:
@@ -38,6 +81,9 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("build-finished", lambda *_: folder.cleanup())
     app.set_html_assets_policy("always")  # captions hold maths that Sphinx does not see
     app.connect("doctree-read", keep_tags)
+    app.connect("doctree-read", fold_solutions)
+    app.connect("doctree-read", link_citations)
+    app.connect("doctree-resolved", anchor_references)
     app.connect("autodoc-process-docstring", keep_bars)
     app.connect("autodoc-process-signature", hide_constructor)
     return {"parallel_read_safe": True}

@@ -33,18 +33,19 @@ def build(pages: list[Path], output: Path, execute: bool) -> Path:
     return source / "_build/html"
 
 
-def photograph(pages: list[Path], site: Path, output: Path) -> None:
+def photograph(pages: list[Path], site: Path, output: Path, views: list[str]) -> None:
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         for page in pages:
             for old in output.glob(f"{page.stem}-*.png"):
                 old.unlink()
-            for view, (width, scheme) in VIEWS.items():
+            for view in views:
+                width, scheme = VIEWS[view]
                 tab = browser.new_page(viewport={"width": width, "height": 900})
                 tab.emulate_media(color_scheme=scheme)
                 tab.goto((site / page.with_suffix(".html")).as_uri())
                 tab.evaluate("window.MathJax?.startup?.promise")
-                tab.evaluate("document.querySelectorAll('.cell details').forEach(d => d.open = 1)")
+                tab.locator("details.solution").evaluate_all("all => all.forEach(d => d.open = 1)")
                 height = tab.evaluate("document.documentElement.scrollHeight")
                 for number, top in enumerate(range(0, height, STRIP), start=1):
                     clip = {"x": 0, "y": top, "width": width, "height": STRIP}
@@ -59,7 +60,8 @@ if __name__ == "__main__":
     parser.add_argument("pages", nargs="+", type=Path)
     parser.add_argument("--output", type=Path, default=ROOT / "_build/preview")
     parser.add_argument("--execute", action="store_true", help="rerun, so that explorers respond")
+    parser.add_argument("--views", nargs="+", choices=VIEWS, default=list(VIEWS))
     options = parser.parse_args()
     pages = [page.resolve().relative_to(ROOT) for page in options.pages]
     output = options.output.resolve()
-    photograph(pages, build(pages, output, options.execute), output)
+    photograph(pages, build(pages, output, options.execute), output, options.views)

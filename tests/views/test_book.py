@@ -1,6 +1,8 @@
 """What every chapter and every public name must have. None of this needs a browser."""
 
 import inspect
+import re
+from functools import cache
 from pathlib import Path
 
 import nbformat
@@ -10,20 +12,59 @@ import bdcm_lib
 import bdcm_lib.views
 
 ROOT = Path(__file__).parents[2]
+CHAPTERS = sorted(ROOT.glob("notebooks/*.ipynb"))
+each_chapter = pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
-def test_a_chapter_is_listed_executed_small_and_has_solutions(path):
+@cache
+def cells(path, kind):
+    return [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == kind]
+
+
+def numbered(path):
+    """The figures and tables of a chapter, as pairs such as ("Figure", "5.1")."""
+    outputs = [output for cell in cells(path, "code") for output in cell.outputs]
+    pages = "".join(output.get("data", {}).get("text/html", "") for output in outputs)
+    return re.findall(r"<b>(Figure|Table) (\d+\.\d+)\.</b>", pages)
+
+
+@each_chapter
+def test_a_chapter_is_listed_executed_and_small(path):
     assert f"notebooks/{path.stem}\n" in (ROOT / "_toc.yml").read_text("utf-8")
     assert path.stat().st_size < 1e6
-    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    code = cells(path, "code")
     # nbval compares nothing in a cell that has no count.
-    assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
-    solutions = [cell for cell in cells if cell.source.startswith("# Solution")]
-    assert len(solutions) >= 2 and all("hide-cell" in cell.metadata.tags for cell in solutions)
-    outputs = [output for cell in cells for output in cell.outputs]
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    outputs = [output for cell in code for output in cell.outputs]
     assert not any("image/png" in output.get("data", {}) for output in outputs), "use show()"
     assert not any(output.get("name") == "stderr" for output in outputs)
+
+
+@each_chapter
+def test_checks_are_silent_and_out_of_sight(path):
+    for cell in cells(path, "code"):
+        if cell.source.startswith("# Check"):
+            assert cell.metadata.tags == ["remove-cell"] and not cell.outputs, cell.source
+
+
+@each_chapter
+def test_figures_and_tables_are_numbered_in_order(path):
+    for kind in "Figure", "Table":
+        numbers = [number for name, number in numbered(path) if name == kind]
+        assert numbers == [f"{int(path.stem[:2])}.{k + 1}" for k in range(len(numbers))]
+
+
+@pytest.mark.parametrize(
+    "path", [*CHAPTERS, *sorted(ROOT.glob("book/*.md"))], ids=lambda path: path.stem
+)
+def test_the_figures_and_tables_that_the_prose_names_exist(path):
+    if path.suffix == ".md":
+        prose = path.read_text("utf-8")
+    else:
+        prose = " ".join(cell.source for cell in cells(path, "markdown"))
+    lists = re.findall(r"(Figure|Table)s?\s((?:\d+\.\d+(?:, | and | to |–)?)+)", prose)
+    named = {(kind, number) for kind, text in lists for number in re.findall(r"\d+\.\d+", text)}
+    assert named <= {pair for chapter in CHAPTERS for pair in numbered(chapter)}
 
 
 @pytest.mark.parametrize("module", [bdcm_lib, bdcm_lib.views], ids=lambda module: module.__name__)

@@ -48,3 +48,28 @@ def test_a_table_has_fixed_digits_and_keeps_text_as_text():
 @pytest.mark.parametrize("key", ["color", "linestyle", "marker", "label"])
 def test_attractor_types_differ_in_more_than_colour(key):
     assert len({style.attractor(kind)[key] for kind in ATTRACTOR_TYPES}) == len(ATTRACTOR_TYPES)
+
+
+def test_a_number_goes_before_the_caption():
+    figure = show(style.panel(), caption="A curve.", alt="It falls.", number="5.10")
+    assert parse(figure).figcaption.text == "Figure 5.10. A curve."
+    assert parse(table({"p": [1]}, caption="Steps.", number="<2>")).b.text == "Table <2>."
+    with pytest.raises(TypeError, match="string"):
+        table({"p": [1]}, number=5.10)
+
+
+def test_a_shared_legend_replaces_the_others_and_has_each_label_once():
+    panels = [style.panel("x", "y") for _ in range(3)]
+    for k, ax in enumerate(panels):
+        ax.plot([0, 1], label="all")
+        ax.errorbar([0], [1], [0.1], label=f"<{k}>")
+    style.legend(panels[0])
+    style.legend(panels[1], below=True)
+    page = parse(show(panels, caption="Lines.", alt="Lines.", shared_legend=True))
+    assert [span.text.strip() for span in page("span")] == ["all", "<0>", "<1>", "<2>"]
+    assert not any(ax.get_legend() or ax.figure.legends for ax in panels)
+
+
+def test_the_first_level_of_an_index_groups_the_rows():
+    rows = pd.DataFrame({"d": [4, 4, 6], "p": [1, 2, 1], "e": [7, 8, 9]}).set_index(["d", "p"])
+    assert [row.td.text for row in parse(table(rows)).tbody("tr")] == ["4", "", "6"]
