@@ -99,8 +99,7 @@ def against_p(ylabel: str, title: str = "", **size: float) -> Axes:
 
 def label(ax: Axes, x: float, y: float, text: str, color: str = INK, **options: Any) -> None:
     """Name a curve where it runs, in place of a legend. `x` and `y` are in the data's units."""
-    options = {"fontsize": 9.5, "va": "center"} | options
-    ax.text(x, y, text, color=color, **options)
+    ax.text(x, y, text, color=color, fontsize=9.5, va="center").set(**options)
 
 
 def legend(ax: Axes, below: bool = False, **options: Any) -> None:
