@@ -38,6 +38,7 @@ bench: $(READY)
 data: $(READY)
 	$(BIN)/python notebooks/data/make_simulations.py
 	$(BIN)/python notebooks/data/make_long_runs.py
+	$(BIN)/python notebooks/data/make_phase_curves.py
 
 $(READY): requirements.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

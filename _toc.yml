@@ -1,6 +1,9 @@
 format: jb-book
 root: book/index
 parts:
+  - caption: Start
+    chapters:
+      - file: book/start
   - caption: Method
     numbered: 1
     chapters:
@@ -23,11 +26,13 @@ parts:
     chapters:
       - file: notebooks/09_your_graph
       - file: notebooks/10_longer
+  - caption: Closing
+    chapters:
+      - file: book/outlook
   - caption: Reference
     chapters:
       - file: book/notation
       - file: book/api
       - file: book/differences
       - file: book/performance
-      - file: book/publishing
       - file: book/references

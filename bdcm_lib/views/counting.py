@@ -10,13 +10,16 @@ from . import style
 _M_INIT = r"initial magnetisation $m_\mathrm{init}$"
 
 
-def tilted(m_init: np.ndarray, shares: Mapping[float, np.ndarray]) -> Axes:
+def tilted(m_init: np.ndarray, shares: Mapping[float, np.ndarray], width: float = 4.0) -> Axes:
     """The probability of each m_init, a curve for each multiplier."""
-    ax = style.panel(_M_INIT, "probability", height=3.4)
+    ax = style.panel(_M_INIT, "probability", width=width)
     for index, (tilt, share) in enumerate(shares.items()):
-        label = rf"$\lambda = {round(tilt, 2):g}$"
-        ax.plot(m_init, share, **style.series(index, label=label, linewidth=1.2))
-    style.legend(ax, below=True, ncols=3, columnspacing=0.8, handlelength=2)
+        look = style.series(index, linewidth=1.2)
+        ax.plot(m_init, share, **look)
+        top = np.flatnonzero(np.isclose(share, np.max(share)))[0]  # the first of equal peaks
+        name = rf"$\lambda = {round(tilt, 2):g}$"
+        style.label(ax, m_init[top], np.max(share) + 0.02, name, look["color"], ha="center")
+    ax.margins(y=0.1)
     return ax
 
 
@@ -24,7 +27,7 @@ def tangent(m_init: np.ndarray, entropy: np.ndarray, tilt: float) -> Axes:
     """An entropy curve, and the line of slope `tilt` that touches it from above."""
     top = np.argmax(entropy - tilt * m_init)
     free_entropy = entropy[top] - tilt * m_init[top]
-    ax = style.panel(_M_INIT, "entropy $s$", width=4.4)
+    ax = style.panel(_M_INIT, "entropy $s$", width=5)
     ax.axvline(0, color=style.GREY, linewidth=0.8)
     ax.plot(m_init, entropy, **style.series(0, marker="", label="$s = H(m)$"))
     line = style.series(1, marker="", label=rf"slope $\lambda = {tilt:g}$")
@@ -39,13 +42,13 @@ def tangent(m_init: np.ndarray, entropy: np.ndarray, tilt: float) -> Axes:
 
 
 def hull(m_init: np.ndarray, entropy: np.ndarray, envelope: np.ndarray) -> Axes:
-    """An entropy and its concave `envelope`. The points that lie below it are hollow."""
+    """An entropy and its concave `envelope`. The points that lie below it are open circles."""
     hidden = entropy < envelope - 1e-9
-    ax = style.panel(_M_INIT, "entropy $s$", height=3.4)
+    ax = style.panel(_M_INIT, "entropy $s$")
     ax.plot(m_init, envelope, **style.series(1, marker="", label="hull"))
     ax.plot(m_init, entropy, **style.series(0, marker="", linewidth=0.8))
     for chosen, face, label in (~hidden, style.BLUE, "reached"), (hidden, "white", "missed"):
         look = style.series(0, linestyle="", markerfacecolor=face, label=label)
         ax.plot(m_init[chosen], entropy[chosen], **look)
-    style.legend(ax, below=True, ncols=3, columnspacing=0.8, handlelength=2)
+    style.legend(ax, loc="lower center")
     return ax

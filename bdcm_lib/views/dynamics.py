@@ -55,11 +55,14 @@ def history(
     title: str = "",
     now: int | None = None,
     height: int = 300,
+    subtitle: str = "",
 ) -> Drawing:
     """A row of cells for each time, dark where the spin is +1. `now` frames one row."""
     drawing = Drawing(height, title)
     times, nodes = configurations.shape
-    left, top, width, depth = 46, 30, WIDTH - 82, height - 58
+    left, top = 46, 48 if subtitle else 30
+    width, depth = WIDTH - 82, height - top - 28
+    drawing.text(WIDTH / 2, 33, subtitle, font_size=11.5, fill=GREY)
     across, down = width / nodes, depth / times
     for t, spins in enumerate(configurations):
         y = top + t * down

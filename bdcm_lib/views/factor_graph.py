@@ -37,9 +37,7 @@ def _arrow(drawing: Drawing, start: np.ndarray, end: np.ndarray, colour: str) ->
     along = (end - start) / np.linalg.norm(end - start)
     side = np.array([-along[1], along[0]])
     tail, head = (start + end) / 2 + 31 * side + np.outer((-22, 22), along)
-    drawing.stroke([tail, head], colour, "-" if colour == RED else ":", linewidth=2)
-    barbs = [head - 8 * along + 5 * side, head, head - 8 * along - 5 * side]
-    drawing.stroke(barbs, colour, linewidth=2)
+    drawing.arrow(tail, head, colour, "-" if colour == RED else ":")
 
 
 def original(edge: Edge) -> Drawing:
@@ -92,7 +90,7 @@ def sources(edge: Edge) -> list[int]:
 
 def normalisers(rows: pd.DataFrame) -> Axes:
     """log Z against an edge ``tilt``: columns ``enumerated``, ``divided`` and ``multiplied``."""
-    ax = style.panel(r"multiplier $\lambda$ of the energy", r"$\log Z$", width=4.4)
+    ax = style.panel(r"multiplier $\lambda$ of the energy", r"$\log Z$", width=5)
     ax.plot(rows.tilt, rows.divided, **style.series(0, marker="", label="BP, dividing by $a$"))
     ax.plot(
         rows.tilt, rows.multiplied, **style.series(1, marker="", label="BP, multiplying by $a$")

@@ -16,9 +16,12 @@ from matplotlib.ticker import MaxNLocator
 from .style import GREY, INK, PALE
 
 WIDTH = 340
+RING: dict[str, Any] = {"color": INK, "marker": "ring"}
 _DASHES = {"-": (), "--": (3.7, 1.6), "-.": (6.4, 1.6, 1, 1.6), ":": (1, 1.65)}
 _MARKERS = {
     "o": "m-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0",
+    "ring": "m-7 0a7 7 0 1 0 14 0a7 7 0 1 0-14 0",
+    "pointer": "m0 6l5.5-13h-11z",
     "s": "m-3.5-3.5h7v7h-7z",
     "^": "m0-5l4.5 8h-9z",
     "D": "m0-5l5 5-5 5-5-5z",
@@ -76,7 +79,14 @@ class Drawing:
         self.add("path", d=path, fill="none", stroke_linejoin="round", **look)
 
     def mark(self, x: float, y: float, color: str, marker: str = "o", **_: Any) -> None:
-        self.add("path", d=f"M{x:.1f} {y:.1f}{_MARKERS[marker]}", fill=color)
+        look = {"fill": "none", "stroke": color, "stroke_width": 2} if marker == "ring" else {}
+        self.add("path", d=f"M{x:.1f} {y:.1f}{_MARKERS[marker]}", **{"fill": color} | look)
+
+    def arrow(self, tail: Any, head: Any, color: str, linestyle: str = "-") -> None:
+        along = np.subtract(head, tail) / np.linalg.norm(np.subtract(head, tail))
+        back, side = head - 8 * along, 5 * np.array([-along[1], along[0]])
+        self.stroke([tail, head], color, linestyle, linewidth=2)
+        self.stroke([back + side, head, back - side], color, linewidth=2)
 
     def parts(self) -> list[str]:
         """The pieces of the SVG element, in order."""
@@ -92,7 +102,7 @@ class Drawing:
 
 
 class Chart(Drawing):
-    """A drawing with labelled axes, and below them a legend of up to six entries."""
+    """A drawing with labelled axes, and below them a legend in two columns."""
 
     _LEFT, _RIGHT, _TOP, _BOTTOM = 58, WIDTH - 14, 30, 215
 
@@ -152,15 +162,14 @@ class Chart(Drawing):
 
     def ring(self, x: float, y: float) -> None:
         """Pick out a point, if it lies within the axes."""
-        if self._low[1] <= y <= self._high[1]:
-            ((across, down),) = self._pixels([x], [y])
-            self.add("circle", cx=across, cy=down, r=7, fill="none", stroke=INK, stroke_width=2)
+        self.points([x], [y], **RING)
 
     def entry(self, label: str, **style: Any) -> None:
         """Add to the legend."""
         row, column = divmod(self._entries, 2)
         x, y = 14 + 162 * column, self._BOTTOM + 54 + 17 * row
         self._entries += 1
+        self.height = max(self.height, y + 13)
         if style.get("linestyle"):
             self.stroke([(x, y), (x + 32, y)], **style)
         if style.get("marker"):

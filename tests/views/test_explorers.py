@@ -5,11 +5,12 @@ import json
 import re
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from bs4 import BeautifulSoup
 
 import bdcm_lib as bd
-from bdcm_lib import views
+from bdcm_lib import datasets, views
 from bdcm_lib.views.explorers.explorer import Control, Explorer, Frame
 from bdcm_lib.views.svg import Drawing
 
@@ -65,6 +66,40 @@ def test_quench_reports_the_solver():
     text = words(views.explore_quench(), d=6, p=1).replace("−", "-")
     assert f"e = {bd.solve(bd.minority(6), p=1).energy:.4f}" in text
     assert f"{bd.forward(bd.minority(6), steps=1).energies[1]:.3f}" in text
+
+
+@pytest.mark.parametrize("rule", ["000111", "00+11", "00-11"])
+@pytest.mark.parametrize("p", [1, 2])
+def test_the_stored_phase_curves_are_the_solvers(rule, p):
+    stored = datasets.load("phase_curves").query("rule == @rule and p == @p and dominant")
+    stored = stored.sort_values("m_init").iloc[2::6]
+    fresh = bd.entropy_curves(rule, p, stored.m_init).query("dominant").sort_values("m_init")
+    assert list(fresh.attractor_type) == list(stored.attractor_type)
+    columns = ["entropy", "m_attr", "rho"]
+    np.testing.assert_allclose(fresh[columns], stored[columns], atol=2e-6)
+
+
+def test_the_stored_phase_curves_change_winner_at_the_stored_crossings():
+    crossings = datasets.load("long_transitions")
+    for (rule, p), rows in datasets.load("phase_curves").query("dominant").groupby(["rule", "p"]):
+        own = crossings[(crossings.rule == rule) & (crossings.p == p)]
+        rows = rows.sort_values("m_init")
+        types = np.array([own.below.iloc[0], *own.above])
+        assert len(rows) == 41
+        assert list(rows.attractor_type) == list(types[np.searchsorted(own.m_init, rows.m_init)])
+
+
+def test_the_phase_explorer_never_waits_for_the_solver(monkeypatch):
+    for name in "solve", "entropy_curves", "transitions":
+        monkeypatch.delattr(bd, name)
+    text = words(views.explore_phases(), rule="00+11", p=3)
+    assert "changes at 0.459" in text and "changes at 0.461" in text
+
+
+def test_the_playground_takes_a_suggestion_by_its_name():
+    explorer = views.explore_rules()
+    name = explorer.widget.inputs["code"].options[2]
+    assert name == "bootstrap percolation (++11)" and "Rule ++11," in words(explorer, code=name)
 
 
 def test_the_winner_changes_at_each_transition():

@@ -7,21 +7,20 @@ import numpy as np
 
 from ...model.attractors import classify
 from ...model.rules import Rule
-from .. import dynamics
+from .. import dynamics, style
 from ..svg import number
 from .explorer import Control, Explorer, Frame, magnetisation_slider
 
-RULES = {
-    "00+11": "majority, stay at a tie",
-    "00-11": "majority, change at a tie",
-    "000111": "majority of five",
-    "11+00": "minority (the quench)",
-}
+_RULES = ["00+11", "00-11", "000111", "11+00"]
 _NODES, _LAST_TIME, _SEED = 20, 11, 19
 
 
+def menu_name(code: str) -> str:
+    return f"{style.rule_name(code)} ({code})"
+
+
 def rule_menu(codes: list[str], start: str) -> Control:
-    return Control("rule", codes, start, name_of=lambda code: f"{code}: {RULES[code]}")
+    return Control("rule", codes, start, name_of=menu_name)
 
 
 @cache
@@ -78,7 +77,7 @@ def explore_dynamics() -> Explorer:
     return Explorer(
         "Dynamics",
         _draw,
-        rule=rule_menu(list(RULES), "000111"),
+        rule=rule_menu(_RULES, "000111"),
         m_init=magnetisation_slider(10, start=0.0),
         t=Control("time t", range(_LAST_TIME + 1), 0, "slider", instant=True),
     )

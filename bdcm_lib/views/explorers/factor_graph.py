@@ -41,6 +41,6 @@ def explore_factor_graph() -> Explorer:
     return Explorer(
         "Factor graphs",
         _draw,
-        view=Control("graph", ("original", "naive", "edge-dual"), "naive"),
-        edge=Control("edge", edges, (2, 3), name_of=lambda edge: f"{edge[0]} → {edge[1]}"),
+        view=Control("graph", ("original", "naive", "edge-dual"), "edge-dual"),
+        edge=Control("edge", edges, (3, 4), name_of=lambda edge: f"{edge[0]} → {edge[1]}"),
     )

@@ -22,7 +22,7 @@ def _input(control: Control) -> Any:
         "layout": {"width": width, "max_width": "95%", "margin": "2px 8px"},
     }
     if control.kind == "text":  # redrawn on Enter
-        return widgets.Combobox(options=list(control.options), continuous_update=False, **common)
+        return widgets.Combobox(options=control.names, continuous_update=False, **common)
     options = list(zip(control.names, control.options, strict=True))
     if control.kind == "slider":
         return widgets.SelectionSlider(options=options, continuous_update=control.instant, **common)
@@ -35,7 +35,7 @@ class LiveExplorer(widgets.VBox):
     def __init__(
         self, draw: Callable[..., Frame], controls: dict[str, Control], first: Frame, css: str
     ) -> None:
-        self._draw = draw
+        self._draw, self._controls = draw, controls
         self.inputs = {name: _input(control) for name, control in controls.items()}
         self.status, self.output = widgets.HTML(), widgets.HTML()
         row = widgets.Box([*self.inputs.values(), self.status], layout={"flex_flow": "row wrap"})
@@ -52,10 +52,17 @@ class LiveExplorer(widgets.VBox):
             f'<p class="bdcm-text">{subscripted(frame.text)}</p>'
         )
 
+    def _chosen(self, name: str) -> Any:
+        """A text field holds either the name of a suggestion or the user's own entry."""
+        control, value = self._controls[name], self.inputs[name].value
+        if control.kind == "text" and value in control.names:
+            return control.options[control.names.index(value)]
+        return value
+
     def _redraw(self, _: Any) -> None:
         self.status.value = '<span class="bdcm-busy" role="status">Computing…</span>'
         try:
-            self._show(self._draw(**{name: field.value for name, field in self.inputs.items()}))
+            self._show(self._draw(**{name: self._chosen(name) for name in self.inputs}))
         except (ValueError, ConvergenceError) as error:
             self._complain(str(error))
         except BaseException as error:  # an old picture must not pass for the new one

@@ -14,7 +14,13 @@ from ..svg import Chart
 from .explorer import Control, Explorer, Frame
 from .phases import M_INIT, entropy_chart
 
-_SUGGESTED = ("0011", "0++1", "++11", "0110", "11+00")
+_SUGGESTED = {
+    "0011": "majority of 3",
+    "0++1": "follow only a unanimous three",
+    "++11": "bootstrap percolation",
+    "0110": "up if the neighbours disagree",
+    "11+00": "minority of 4, the quench",
+}
 _DEGREES = range(2, 9)
 _NODES, _RUNS, _MAX_STEPS = 2000, 32, 300
 _GRID = np.arange(-20, 21) / 20
@@ -66,6 +72,10 @@ def _draw(code: str, p: int) -> Frame:
     return _frame(rule, p)
 
 
+def _in_words(code: str) -> str:
+    return f"{_SUGGESTED[code]} ({code})"
+
+
 def explore_rules() -> Explorer:
     """Type a rule code of degree 2 to 8, and see its entropy curves beside a simulation.
 
@@ -78,6 +88,6 @@ def explore_rules() -> Explorer:
     return Explorer(
         "Playground",
         _draw,
-        code=Control("rule code", _SUGGESTED, "0011", "text"),
+        code=Control("rule code", list(_SUGGESTED), "0011", "text", _in_words),
         p=Control("steps back p", (1, 2), 1, "slider"),
     )
