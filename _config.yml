@@ -44,7 +44,7 @@ sphinx:
     myst_heading_anchors: 3
     myst_dmath_double_inline: true
     autodoc_member_order: bysource
-    add_module_names: false
+    toc_object_entries_show_parents: hide
     autodoc_typehints: none
     default_role: py:obj
     napoleon_use_ivar: true

@@ -14,12 +14,9 @@ def tilted(m_init: np.ndarray, shares: Mapping[float, np.ndarray], width: float 
     """The probability of each m_init, a curve for each multiplier."""
     ax = style.panel(_M_INIT, "probability", width=width)
     for index, (tilt, share) in enumerate(shares.items()):
-        look = style.series(index, linewidth=1.2)
-        ax.plot(m_init, share, **look)
-        top = np.flatnonzero(np.isclose(share, np.max(share)))[0]  # the first of equal peaks
-        name = rf"$\lambda = {round(tilt, 2):g}$"
-        style.label(ax, m_init[top], np.max(share) + 0.02, name, look["color"], ha="center")
-    ax.margins(y=0.1)
+        label = rf"$\lambda = {round(tilt, 2):g}$"
+        ax.plot(m_init, share, **style.series(index, label=label, linewidth=1.2))
+    style.legend(ax)
     return ax
 
 

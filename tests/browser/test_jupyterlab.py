@@ -3,9 +3,11 @@
 import json
 import os
 import secrets
+import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import nbformat
 import pytest
@@ -25,10 +27,11 @@ PATIENCE = 180_000  # milliseconds: the kernel may have to compile the solver
 
 @pytest.fixture
 def lab(tmp_path):
-    """The address and token of a JupyterLab that serves one notebook and keeps to `tmp_path`."""
+    """The address and token of a JupyterLab that serves two notebooks from `tmp_path`."""
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in CELLS])
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
     nbformat.write(notebook, tmp_path / "trial.ipynb")
+    shutil.copy(Path(__file__).parents[2] / "notebooks/02_counting.ipynb", tmp_path)
     folders = "JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR"
     env = os.environ | {name: str(tmp_path / name) for name in folders}
     env["JUPYTER_TOKEN"] = secrets.token_hex()
@@ -83,3 +86,21 @@ def test_explorers_are_live(open_tab, lab):
     code.press("Enter")
     expect(playground.locator(".bdcm-text")).to_contain_text("Rule 00++11", timeout=PATIENCE)
     assert [problem for problem in tab.problems if "leaving" in problem] == []
+
+
+def test_a_downloaded_chapter_opens_folded_and_cites_in_full(open_tab, lab):
+    address, token = lab
+    tab = open_tab(address, viewport={"width": 1300, "height": 16_000})
+    tab.set_default_timeout(PATIENCE)
+    tab.goto(f"{address}lab/tree/02_counting.ipynb?token={token}")
+    page = tab.locator(".jp-Notebook")
+    expect(page.get_by_text("Exercise 3.")).to_be_visible(timeout=PATIENCE)
+    expect(page.get_by_text("Figure 2.3.", exact=True)).to_be_visible()
+    assert "arXiv:2303.16536" in page.get_by_text("Behrens et al., 2023").first.get_attribute(
+        "title"
+    )
+    text = page.inner_text()
+    assert "# Check" in text and "**Solution 1.**" in text
+    assert [
+        word for word in ("assert", "import numpy", "Subtract the column") if word in text
+    ] == []

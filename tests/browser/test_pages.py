@@ -4,12 +4,15 @@ import functools
 import re
 from urllib.parse import unquote, urlsplit
 
+import pytest
 from bs4 import BeautifulSoup
 
 import bdcm_lib
+import bdcm_lib.datasets
 import bdcm_lib.views
 
 PHONE = {"width": 360, "height": 740}
+DESKTOP = {"width": 1280, "height": 800}
 
 UNTYPESET = """() => [
     ...[...document.querySelectorAll('.math')].filter(e => !e.querySelector('mjx-container')),
@@ -36,6 +39,10 @@ CUT_OFF = """() => {
         .map(e => e.tagName + ' in ' + e.closest('p, div').textContent.slice(0, 80)).slice(0, 3);
 }"""
 
+SCROLLING = """() => [...document.querySelectorAll('article :is(div.math, .cell pre, .bdcm > div)')]
+    .filter(e => e.checkVisibility() && e.scrollWidth > e.clientWidth + 2)
+    .map(e => e.textContent.slice(0, 80))"""
+
 
 @functools.cache
 def parsed(path):
@@ -56,6 +63,37 @@ def test_page_loads_offline_and_fits_a_phone(open_tab, base, name):
     assert tab.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
     assert tab.evaluate(CUT_OFF) == []
     assert tab.problems == []
+
+
+def test_equations_code_and_tables_are_whole_on_a_desktop(open_tab, server, name):
+    tab = open_tab(server, viewport=DESKTOP)
+    tab.goto(server + name)
+    tab.wait_for_selector("main")
+    tab.wait_for_load_state()
+    tab.evaluate("window.MathJax?.startup?.promise")
+    tab.locator("details.solution").evaluate_all("all => all.forEach(d => d.open = true)")
+    tab.evaluate("document.fonts.ready")
+    assert tab.evaluate(SCROLLING) == []
+
+
+@pytest.mark.parametrize("viewport", [DESKTOP, PHONE], ids=["desktop", "phone"])
+def test_the_first_screen_has_a_picture_and_its_controls(open_tab, server, viewport):
+    tab = open_tab(server, viewport=viewport)
+    tab.goto(server + "book/index.html")
+    picture = tab.locator(".bdcm-panels > svg").first.bounding_box()
+    assert picture["y"] + picture["height"] / 2 < viewport["height"]
+
+
+def test_checks_are_gone_and_a_solution_opens(open_tab, server):
+    tab = open_tab(server)
+    tab.goto(server + "notebooks/04_regular_graphs.html")
+    assert "# Check" not in tab.content()
+    solution = tab.locator("details.solution").first
+    parts = solution.locator("div.math"), solution.locator(".cell_output")
+    assert not any(part.is_visible() for part in parts)
+    solution.get_by_text("Solution 1").click()
+    assert all(part.is_visible() for part in parts)
+    assert tab.get_by_text("Exercise 2.").is_visible()
 
 
 def test_internal_links_lead_somewhere(site, name):
@@ -79,7 +117,7 @@ def test_page_is_small(site, name):
 
 def test_api_page_has_every_public_name(site):
     ids = {entry["id"] for entry in parsed(site / "book/api.html").select("dt[id]")}
-    modules = bdcm_lib, bdcm_lib.views
+    modules = bdcm_lib, bdcm_lib.datasets, bdcm_lib.views
     assert {f"{module.__name__}.{name}" for module in modules for name in module.__all__} <= ids
 
 

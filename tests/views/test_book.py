@@ -2,13 +2,17 @@
 
 import inspect
 import re
+import shutil
+import tomllib
 from functools import cache
 from pathlib import Path
 
 import nbformat
 import pytest
+from nbclient import NotebookClient
 
 import bdcm_lib
+import bdcm_lib.datasets
 import bdcm_lib.views
 
 ROOT = Path(__file__).parents[2]
@@ -45,6 +49,46 @@ def test_checks_are_silent_and_out_of_sight(path):
     for cell in cells(path, "code"):
         if cell.source.startswith("# Check"):
             assert cell.metadata.tags == ["remove-cell"] and not cell.outputs, cell.source
+
+
+@each_chapter
+def test_every_exercise_has_a_typeset_solution_that_is_folded(path):
+    prose = cells(path, "markdown")
+    exercises = re.findall(r"^\*\*Exercise (\d+)\.", "\n".join(c.source for c in prose), re.M)
+    solutions = [cell for cell in prose if cell.source.startswith("**Solution ")]
+    assert len(exercises) >= 2
+    assert [re.search(r"\d+", cell.source)[0] for cell in solutions] == exercises
+    assert all(cell.metadata.jupyter.source_hidden for cell in solutions)
+
+
+def test_hardly_any_assert_is_left_on_the_site():
+    code = [cell for path in CHAPTERS for cell in cells(path, "code")]
+    kept = [cell.source for cell in code if "remove-cell" not in cell.metadata.get("tags", [])]
+    assert len(re.findall(r"^ *assert .*", "\n".join(kept), re.M)) < 10
+
+
+@pytest.mark.parametrize("name", ["02_counting", "07_simulations"])
+def test_a_downloaded_chapter_runs_in_an_empty_folder(name, tmp_path, monkeypatch):
+    """Two quick ones that load stored results. Under nbval, every chapter runs in such a folder."""
+    monkeypatch.delenv("PYTHONSTARTUP", raising=False)
+    copy = shutil.copy(ROOT / "notebooks" / f"{name}.ipynb", tmp_path)
+    client = NotebookClient(nbformat.read(copy, 4), resources={"metadata": {"path": tmp_path}})
+    assert any(cell.get("outputs") for cell in client.execute().cells)
+    assert list(tmp_path.iterdir()) == [Path(copy)]
+
+
+def test_every_stored_file_is_shipped():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    patterns = ["*.py", *settings["tool"]["setuptools"]["package-data"]["*"]]
+    files = [path for path in (ROOT / "bdcm_lib/datasets").iterdir() if path.is_file()]
+    assert [path.name for path in files if not any(map(path.match, patterns))] == []
+
+
+def test_the_api_page_opens_on_solve_and_has_every_public_name_once():
+    listed = re.findall(r"^\.\. auto\w+:: (\S+)", (ROOT / "book/api.md").read_text("utf-8"), re.M)
+    modules = bdcm_lib, bdcm_lib.datasets, bdcm_lib.views
+    public = [f"{m.__name__}.{name}" for m in modules for name in m.__all__ if name[0] != "_"]
+    assert listed[0] == "bdcm_lib.solve" and sorted(listed) == sorted(public)
 
 
 @each_chapter
