@@ -1,12 +1,14 @@
 """Settings shared by the tests, the doctests and nbval."""
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import bdcm_lib as bd
+from bdcm_lib.cavity.search.candidates import remembered_survey
 
 TOOLS = Path(__file__).parent / "book/tools"
 os.environ["BDCM_PROGRESS"] = "0"  # kernels inherit it; a progress bar would count as output
@@ -17,6 +19,14 @@ def pytest_configure(config: pytest.Config) -> None:
         config.option.nbval_current_env = True
         config.option.nbval_sanitize_with = str(TOOLS / "nbval.cfg")
         os.environ["PYTHONSTARTUP"] = str(TOOLS / "empty_folder.py")
+
+
+@pytest.fixture
+def monkeypatch(monkeypatch: pytest.MonkeyPatch) -> Iterator[pytest.MonkeyPatch]:
+    """A patched solver must neither see nor leave results that the search has kept."""
+    remembered_survey.cache_clear()
+    yield monkeypatch
+    remembered_survey.cache_clear()
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -1,20 +1,18 @@
 """The backtracking dynamical cavity method: basins of attraction on sparse graphs."""
 
 from ._support.errors import ConvergenceError, TooLargeError
-from .cavity.graph.problem import solve_graph
 from .cavity.phases.consensus import consensus_threshold
 from .cavity.phases.curves import binary_entropy, entropy_curves, transitions
 from .cavity.replicas.equilibrium import equilibrium
 from .cavity.replicas.population import population_dynamics
 from .cavity.replicas.stability import stability
-from .cavity.solvers import forward, solve
+from .cavity.solvers import forward, solve, solve_graph
 from .empirics.enumeration import count_exact, enumerate_trajectories
 from .empirics.estimates import extrapolate, summarize
 from .empirics.random_graphs import random_regular_graph
 from .empirics.simulation import simulate
 from .model.rules import GeneralRule, Rule, majority, minority
-from .solution import Solution
-from .storage import load
+from .solution import Solution, load
 
 __all__ = [
     "ConvergenceError",

@@ -1,6 +1,6 @@
 """The messages behind a solution, in the compact form that the solver works with."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from ._support.checks import require_memory
 from .model.observables import Observable
 from .model.trajectories import SPINS, Ensemble, trajectory_index
+
+_DEEPEST_START = 1e5  # a dead pair's logarithm may be far lower, and would never recover
 
 
 def sublattice_times(ensemble: Ensemble) -> tuple[range, range]:
@@ -30,6 +32,7 @@ class Messages:
     multipliers: Mapping[Observable, float]
     log_node_weights: tuple[np.ndarray, ...] = ()  # one for each factor
     log_edge_weight: np.ndarray | None = None
+    fine: float = 4.0  # as a start for a wider ensemble: the log cost of each step outside its own
 
     @property
     def on_graph(self) -> bool:
@@ -66,13 +69,30 @@ class Messages:
     def log_start(
         self, ensemble: Ensemble, senders: np.ndarray, receivers: np.ndarray
     ) -> np.ndarray:
-        """A finite first guess for another ensemble, made by lining up the two attractors."""
+        """A finite first guess for another ensemble."""
         mine = self.ensemble
-        lag = np.arange(mine.length) - mine.p
-        times = np.where(lag < 0, np.maximum(ensemble.p + lag, 0), ensemble.p + lag % ensemble.c)
-        guess = self.log_at(senders[:, times], receivers[:, times])
+        if mine.p <= ensemble.p and ensemble.c % mine.c == 0 and mine.closed:
+            guess = self.log_at(senders[:, : mine.length], receivers[:, : mine.length])
+            guess = guess - self.fine * mine.departures(senders)[:, None]
+        else:  # line up the two attractors
+            lag = np.arange(mine.length) - mine.p
+            times = np.where(
+                lag < 0, np.maximum(ensemble.p + lag, 0), ensemble.p + lag % ensemble.c
+            )
+            guess = self.log_at(senders[:, times], receivers[:, times])
         known = np.isfinite(guess)
-        return guess if known.all() else np.where(known, guess, guess[known].min(initial=0.0))
+        if not known.all():
+            guess = np.where(known, guess, guess[known].min(initial=0.0) - self.fine)
+        return guess.clip(min=guess.max(initial=0.0) - _DEEPEST_START)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GraphMarginals:
+    """What a solution on a given graph knows beyond its averages."""
+
+    labels: Sequence[Hashable]
+    nodes: np.ndarray  # (nodes, trajectories)
+    mean_edge: np.ndarray  # (trajectories, trajectories)
 
 
 def normalised(log_values: np.ndarray, axis: tuple[int, ...] | int = (-2, -1)) -> np.ndarray:

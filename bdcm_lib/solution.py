@@ -1,33 +1,35 @@
 """The result of every solver."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from os import PathLike
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ._support.archive import FilePath, as_path, read_archive, write_archive
 from ._support.checks import require_memory
-from .messages import Messages, normalised
+from .messages import GraphMarginals, Messages, normalised
 from .model.attractors import classify
 from .model.observables import Observable, name_of, on_edges, tabulate
-from .model.rules import GeneralRule, Rule
+from .model.rules import AnyRule
 from .model.trajectories import Ensemble, trajectory_index
+from .storage import VERSION, pack_solution, solution_fields
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _NEGLIGIBLE_SHARE = 1e-8  # of nodes, when naming the attractor's type; as in the paper
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class GraphMarginals:
-    """What a solution on a given graph knows beyond its averages."""
-
-    labels: Sequence[Hashable]
-    nodes: np.ndarray  # (nodes, trajectories)
-    mean_edge: np.ndarray  # (trajectories, trajectories)
+_RIVAL_COLUMNS = (
+    "attractor_type",
+    "entropy",
+    "m_init",
+    "m_attr",
+    "energy",
+    "rho",
+    "c",
+    "attractor",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +67,7 @@ class Solution:
     ('mixed', [-0.0795, -0.4037, -0.5156])
     """
 
-    rule: Rule | GeneralRule | None
+    rule: AnyRule | None
     entropy: float
     free_entropy: float
     magnetizations: np.ndarray
@@ -74,29 +76,31 @@ class Solution:
     multipliers: Mapping[Observable, float]
     residual: float
     iterations: int
-    _ensemble: Ensemble
-    _minority_share: float
-    _messages: Messages | None = None
-    _graph: GraphMarginals | None = None
+    # The rest is for the library's own use.
+    ensemble: Ensemble
+    minority_share: float
+    fixed_point: Messages | None = None
+    graph_marginals: GraphMarginals | None = None
+    compared: Sequence[Mapping[str, Any]] = ()
 
     @property
     def p(self) -> int:
         """The longest transient counted."""
-        return self._ensemble.p
+        return self.ensemble.p
 
     @property
     def c(self) -> int:
         """The cycle length. Periods that divide it are counted."""
-        return self._ensemble.c
+        return self.ensemble.c
 
     @property
     def attractor(self) -> str:
         """The condition that this solution obeys.
 
         Asked for ``"any"``, a solver may find that a stricter condition holds the largest count.
-        This is then that condition, or ``"fixed_point"`` if nothing rattles although c > 1.
+        This may then be that condition.
         """
-        return self._ensemble.attractor
+        return self.ensemble.attractor
 
     @property
     def m_init(self) -> float:
@@ -106,7 +110,7 @@ class Solution:
     @property
     def m_attr(self) -> float:
         """The magnetisation averaged over the attractor."""
-        return float(self.magnetizations[self.p :].mean()) if self._ensemble.closed else math.nan
+        return float(self.magnetizations[self.p :].mean()) if self.ensemble.closed else math.nan
 
     @property
     def energy(self) -> float:
@@ -118,7 +122,7 @@ class Solution:
         """``"homogeneous"``, ``"mixed"``, ``"partially_rattling"``, ``"all_rattling"`` or None."""
         if math.isnan(self.rho):
             return None
-        return classify(self._minority_share, self.rho, _NEGLIGIBLE_SHARE)
+        return classify(self.minority_share, self.rho, _NEGLIGIBLE_SHARE)
 
     @property
     def message(self) -> np.ndarray:
@@ -129,8 +133,8 @@ class Solution:
         and one that is negligible in the edge marginal is not accurate on its own.
         On a given graph there is a matrix for each sender and, within that, each neighbour.
         """
-        messages = self._fixed_point()
-        size = len(messages.states) ** self._ensemble.length
+        messages = self.require_fixed_point()
+        size = len(messages.states) ** self.ensemble.length
         shape = (*messages.factors[0].shape[:-2], size, size)
         require_memory(16.0 * math.prod(shape), "The full message", "Use the averages instead.")
         rows = trajectory_index(self._trajectories(), messages.states)
@@ -146,13 +150,13 @@ class Solution:
         """
         import pandas as pd
 
-        states = self._fixed_point().states
+        states = self.require_fixed_point().states
         signs = {-1: "-", 1: "+"} if set(states) == {-1, 1} else {}
         names = [
             ("" if signs else " ").join(signs.get(state, f"{state:g}") for state in row)
             for row in self._trajectories().tolist()
         ]
-        labels = self._graph.labels if self._graph else ["any node"]
+        labels = self.graph_marginals.labels if self.graph_marginals else ["any node"]
         index = pd.Index(list(labels), name="node", tupleize_cols=False, dtype=object)
         return pd.DataFrame(self._node_marginals(), index=index, columns=names)
 
@@ -174,43 +178,83 @@ class Solution:
             raise ValueError(f"{name_of(observable)} lives on edges, so it has no value per node")
         if isinstance(observable, str) and not per_node:
             return getattr(self, observable)
-        if self._messages is None and not per_node:
+        if self.fixed_point is None and not per_node:
             return math.nan
         table = tabulate(observable, self._trajectories(), self.p)
         if per_node:
             return (self.marginals @ table).rename(name_of(observable))
-        if edge:
+        return self.mean_of(table)
+
+    @property
+    def rivals(self) -> "pd.DataFrame":
+        """The fixed points that were compared, with this one first. Empty after `init`.
+
+        The largest `log_count` wins: that is the entropy, less λ ξ for each tilt. `found_from`
+        names the start that led to it, and `c` and `attractor` the ensemble that it counts.
+
+        Examples
+        --------
+        >>> rivals = bd.solve("00+11", p=1, fix={"m_init": 0.5}).rivals
+        >>> rivals[["attractor_type", "entropy"]].round(4).values.tolist()
+        [['mixed', 0.4767], ['homogeneous', 0.4255]]
+        """
+        import pandas as pd
+
+        return pd.DataFrame(
+            list(self.compared), columns=[*_RIVAL_COLUMNS, "log_count", "found_from"]
+        )
+
+    def among(self, rivals: Sequence[tuple["Solution", str, float]]) -> "Solution":
+        """A copy that lists its rivals, each with its origin and log count. :meta private:"""
+        rows = [
+            {name: getattr(rival, name) for name in _RIVAL_COLUMNS}
+            | {"log_count": weight, "found_from": origin}
+            for rival, origin, weight in rivals
+        ]
+        # The search keeps small solutions for later calls, so the user gets arrays of their own.
+        arrays: dict[str, Any] = {
+            "magnetizations": self.magnetizations.copy(),
+            "energies": self.energies.copy(),
+        }
+        return replace(self, compared=rows, multipliers=dict(self.multipliers), **arrays)
+
+    def mean_of(self, table: np.ndarray) -> float:
+        """The mean of a value on each trajectory, or on each pair of them. :meta private:"""
+        if table.ndim == 2:
             return float((self._edge_marginal() * table).sum())
         return float(self._node_marginals().mean(axis=0) @ table)
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write a file that `load` reads. An earlier file is replaced atomically."""
-        from .storage import save
+        write_archive(as_path("file", path), "solution", VERSION, *pack_solution(self))
 
-        save(self, path)
-
-    def _fixed_point(self) -> Messages:
-        if self._messages is None:
+    def require_fixed_point(self) -> Messages:
+        """The messages. :meta private:"""
+        if self.fixed_point is None:
             raise ValueError("the ensemble is empty (entropy -inf), so it has no fixed point")
-        return self._messages
+        return self.fixed_point
 
     def _trajectories(self) -> np.ndarray:
-        return self._ensemble.trajectories(self._fixed_point().states)
+        return self.ensemble.trajectories(self.require_fixed_point().states)
 
     def _edge_marginal(self) -> np.ndarray:
-        if self._graph:
-            return self._graph.mean_edge
-        messages = self._fixed_point()
+        if self.graph_marginals:
+            return self.graph_marginals.mean_edge
+        messages = self.require_fixed_point()
         log_message, log_weight = messages.log_full(), messages.log_edge_weight
         return normalised(log_message + log_message.T - (0 if log_weight is None else log_weight))
 
     def _node_marginals(self) -> np.ndarray:
-        return self._graph.nodes if self._graph else self._edge_marginal().sum(axis=1)[None]
+        return (
+            self.graph_marginals.nodes
+            if self.graph_marginals
+            else self._edge_marginal().sum(axis=1)[None]
+        )
 
     def __repr__(self) -> str:
-        rule = f"{self.rule.code!r}, " if isinstance(self.rule, Rule) else ""
+        rule = f"{self.rule.code!r}, " if self.rule and self.rule.code else ""
         head = f"Solution({rule}p={self.p}, c={self.c}"
-        if self._messages is None:
+        if self.fixed_point is None:
             return f"{head}, entropy=-inf: no such trajectories)"
         names = ("entropy", "m_init", "m_attr", "energy", "rho")
         values = {name: getattr(self, name) for name in names}
@@ -219,19 +263,31 @@ class Solution:
         return f"{head}{kind}, {', '.join(shown)})"
 
 
-def empty_solution(rule: Rule | GeneralRule | None, ensemble: Ensemble) -> Solution:
+def empty_solution(rule: AnyRule | None, ensemble: Ensemble) -> Solution:
     """The result for an ensemble that was shown to hold no trajectory."""
     nothing = np.full(ensemble.length, math.nan)
-    return Solution(
-        rule,
-        -math.inf,
-        -math.inf,
-        nothing,
-        nothing.copy(),
-        math.nan,
-        {},
-        0.0,
-        0,
-        ensemble,
-        math.nan,
-    )
+    averages = (nothing, nothing.copy(), math.nan)
+    return Solution(rule, -math.inf, -math.inf, *averages, {}, 0.0, 0, ensemble, math.nan)
+
+
+def load(path: FilePath) -> Solution:
+    """Read a solution that `Solution.save` wrote.
+
+    Python functions are not stored: a `GeneralRule` comes back as None, and the multiplier of
+    your own observable comes back under the function's name.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, of another kind, or from a newer release.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     bd.solve("11+00", p=2).save(pathlib.Path(folder, "quench.npz"))
+    ...     print(f"{bd.load(pathlib.Path(folder, 'quench.npz')).energy:.4f}")
+    -0.5156
+    """
+    with read_archive(as_path("file", path), "solution", VERSION) as (header, arrays):
+        return Solution(**solution_fields(header, arrays))

@@ -1,4 +1,4 @@
-"""Save and load solutions and the state of unfinished solves."""
+"""Solutions and messages as the header and arrays of a file, and back."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import asdict
@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ._support.archive import FilePath, as_path, read_archive, write_archive
-from .messages import Messages
+from ._support.archive import Contents
+from .messages import GraphMarginals, Messages
 from .model.observables import Observable, name_of
 from .model.rules import Rule
 from .model.trajectories import Ensemble
-from .solution import GraphMarginals, Solution
 
-_VERSION = 1
-_NUMBERS = ("entropy", "free_entropy", "rho", "residual", "iterations", "_minority_share")
+VERSION = 1
+_NUMBERS = ("entropy", "free_entropy", "rho", "residual", "iterations", "minority_share")
 _CONTAINERS = {"tuple": tuple, "frozenset": frozenset}
 
 
@@ -49,7 +48,8 @@ def _decode_label(label: Any) -> Hashable:
     return _CONTAINERS[name](map(_decode_label, parts))
 
 
-def pack(messages: Messages) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def pack(messages: Messages) -> Contents:
+    """What a file holds of the messages."""
     header = {
         "ensemble": asdict(messages.ensemble),
         "states": np.array(messages.states).tolist(),
@@ -65,6 +65,7 @@ def pack(messages: Messages) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 
 def unpack(header: dict[str, Any], arrays: Any) -> Messages:
+    """The reverse of `pack`."""
     factors = tuple(arrays[f"factor_{i}"] for i in range(header["factors"]))
     on_graph = factors[0].ndim == 3
     return Messages(
@@ -77,53 +78,35 @@ def unpack(header: dict[str, Any], arrays: Any) -> Messages:
     )
 
 
-def save(solution: Solution, path: FilePath) -> None:
-    """See `Solution.save`."""
-    header, arrays = pack(solution._messages) if solution._messages else ({}, {})
+def pack_solution(solution: Any) -> Contents:
+    """What a file holds of a `Solution`."""
+    header, arrays = pack(solution.fixed_point) if solution.fixed_point else ({}, {})
     header |= {
-        "ensemble": asdict(solution._ensemble),
-        "rule": solution.rule.code if isinstance(solution.rule, Rule) else None,
-        "numbers": {name.lstrip("_"): getattr(solution, name) for name in _NUMBERS},
+        "ensemble": asdict(solution.ensemble),
+        "rule": solution.rule and solution.rule.code,
+        "compared": list(solution.compared),
+        "numbers": {name: getattr(solution, name) for name in _NUMBERS},
     }
     arrays |= {"magnetizations": solution.magnetizations, "energies": solution.energies}
-    if graph := solution._graph:
+    if graph := solution.graph_marginals:
         header["labels"] = [_encode_label(label) for label in graph.labels]
         arrays |= {"node_marginals": graph.nodes, "mean_edge_marginal": graph.mean_edge}
-    write_archive(as_path("file", path), "solution", _VERSION, header, arrays)
+    return header, arrays
 
 
-def load(path: FilePath) -> Solution:
-    """Read a solution that `Solution.save` wrote.
-
-    Python functions are not stored: a `GeneralRule` comes back as None, and the multiplier of
-    your own observable comes back under the function's name.
-
-    Raises
-    ------
-    ValueError
-        If the file is damaged, of another kind, or from a newer release.
-
-    Examples
-    --------
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     bd.solve("11+00", p=2).save(pathlib.Path(folder, "quench.npz"))
-    ...     print(f"{bd.load(pathlib.Path(folder, 'quench.npz')).energy:.4f}")
-    -0.5156
-    """
-    with read_archive(as_path("file", path), "solution", _VERSION) as (header, arrays):
-        messages = unpack(header, arrays) if "factors" in header else None
-        graph = None
-        if "labels" in header:
-            labels = tuple(map(_decode_label, header["labels"]))
-            graph = GraphMarginals(labels, arrays["node_marginals"], arrays["mean_edge_marginal"])
-        return Solution(
-            rule=None if header["rule"] is None else Rule(header["rule"]),
-            magnetizations=arrays["magnetizations"],
-            energies=arrays["energies"],
-            multipliers=messages.multipliers if messages else {},
-            _ensemble=Ensemble(**header["ensemble"]),
-            _messages=messages,
-            _graph=graph,
-            **{name: header["numbers"][name.lstrip("_")] for name in _NUMBERS},
-        )
+def solution_fields(header: dict[str, Any], arrays: Any) -> dict[str, Any]:
+    """The reverse of `pack_solution`, as the arguments of `Solution`."""
+    messages, graph = unpack(header, arrays) if "factors" in header else None, None
+    if "labels" in header:
+        labels = tuple(map(_decode_label, header["labels"]))
+        graph = GraphMarginals(labels, arrays["node_marginals"], arrays["mean_edge_marginal"])
+    return {name: header["numbers"][name] for name in _NUMBERS} | {
+        "rule": None if header["rule"] is None else Rule(header["rule"]),
+        "magnetizations": arrays["magnetizations"],
+        "energies": arrays["energies"],
+        "multipliers": messages.multipliers if messages else {},
+        "ensemble": Ensemble(**header["ensemble"]),
+        "fixed_point": messages,
+        "graph_marginals": graph,
+        "compared": header.get("compared", ()),
+    }

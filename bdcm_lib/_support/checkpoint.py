@@ -26,7 +26,7 @@ class Checkpoint:
         if self.path is None or not self.path.exists():
             return None
         with read_archive(self.path, *self._format) as (header, arrays):
-            saved, state = dict(header[self._job_entry]), unpack(header, arrays)
+            saved, state = dict(header.get(self._job_entry, {})), unpack(header, arrays)
         for name, value in self._job.items():
             if saved.get(name) != value:
                 raise ValueError(

@@ -1,26 +1,31 @@
-"""The backtracking and the forward cavity method on random regular graphs."""
+"""The entry points: check the arguments, pose the problem, and hand it to the search."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from .._support.archive import FilePath
+from .._support.checkpoint import Checkpoint
 from .._support.checks import whole_number
 from ..messages import Messages
 from ..model.attractors import check_ensemble
+from ..model.graphs import as_network, node_rules
 from ..model.observables import Constraints, Observable
-from ..model.rules import GeneralRule, Rule, as_rule
+from ..model.rules import AnyRule, Rule, any_rule, as_rule
 from ..model.trajectories import Ensemble
 from ..solution import Solution
+from ..storage import named, pack, unpack
+from .graph.problem import GraphModel, GraphProblem
 from .regular.layout import require_room
-from .search.checkpoints import Checkpoint
+from .regular.problem import RegularProblem
+from .search.candidates import dominant, nearest
 from .search.mixing import Schedule
-from .search.multipliers import fit_multipliers
-from .search.problem import Problem, converge, find
-from .search.rivals import largest
+from .search.multipliers import MultiplierFit
+from .search.problem import Problem, converge
 
-LARGEST_DEGREE = 2000
+LARGEST_DEGREE = 2000  # the logarithms grow with d, and their rounding would pass 1e-9
 LONGEST_CYCLE = 50
 
 
@@ -32,10 +37,9 @@ def checked_ensemble(p: Any, c: Any, attractor: Any) -> Ensemble:
     return ensemble
 
 
-def regular_rule(rule: Any) -> Rule | GeneralRule:
+def regular_rule(rule: Any) -> AnyRule:
     """Check that a rule can run on a random regular graph."""
-    if not isinstance(rule, GeneralRule):
-        rule = as_rule(rule)
+    rule = any_rule(rule)
     if rule.degree is None:
         raise ValueError("a GeneralRule needs its degree here: GeneralRule(..., degree=3)")
     if not 2 <= rule.degree <= LARGEST_DEGREE:
@@ -52,8 +56,8 @@ def count_rule(rule: Any) -> Rule:
     return checked
 
 
-def _require_unordered(rule: Rule | GeneralRule, ensemble: Ensemble) -> None:
-    if isinstance(rule, Rule):
+def _require_unordered(rule: AnyRule, ensemble: Ensemble) -> None:
+    if rule.code:
         return
     require_room(rule, ensemble, "whole")
     table = rule.outcomes([1] * (rule.degree or 0))
@@ -64,20 +68,33 @@ def _require_unordered(rule: Rule | GeneralRule, ensemble: Ensemble) -> None:
         )
 
 
-def checked_init(init: Any, states: tuple[float, ...], on_graph: bool) -> Messages | None:
-    """The messages in `init`, if it can serve as a start."""
+def _solve(problem: Problem, init: Any, checkpoint: Any, edges: int | None, **job: Any) -> Solution:
+    """The dominant fixed point, or that of `init`. `job` tells a checkpoint from any other."""
     if not isinstance(init, Solution | Messages | None):
         raise TypeError(f"init must be a Solution or a ConvergenceError's state, not {init!r}")
-    start = init._messages if isinstance(init, Solution) else init
-    if start and start.states != states:
-        raise ValueError(f"init is for the states {start.states}, and the rule has {states}")
-    if start and start.on_graph and not on_graph:
-        raise ValueError("init comes from solve_graph, so it has a message for every edge")
-    return start
+    start = init.fixed_point if isinstance(init, Solution) else init
+    if start and start.states != problem.states:
+        raise ValueError(
+            f"init is for the states {start.states}, and the rule has {problem.states}"
+        )
+    if start and start.on_graph and (given := len(start.factors[0]) // 2) != edges:
+        if edges is None:
+            raise ValueError("init comes from solve_graph, so it has a message for every edge")
+        raise ValueError(f"init is for a graph with {given} edges, not {edges}")
+    weights = {"fix": named(problem.constraints.fix), "tilt": named(problem.constraints.tilt)}
+    store = Checkpoint(checkpoint, "checkpoint", {**job, **asdict(problem.ensemble), **weights})
+    resumed = store.resume(unpack)  # it is only a start, and is verified like any
+
+    def watch(state: Callable[[], Messages], last: bool) -> None:
+        (store.save if last else store.save_if_due)(lambda: pack(state()))
+
+    if init is None:
+        return dominant(problem, resumed, watch)
+    return nearest(problem, resumed or init, watch)
 
 
 def solve(
-    rule: Rule | GeneralRule | str,
+    rule: AnyRule | str,
     p: int,
     c: int = 1,
     attractor: str = "any",
@@ -89,11 +106,10 @@ def solve(
 ) -> Solution:
     """Count the starts that reach an attractor within `p` steps, on a random regular graph.
 
-    The equations can have several fixed points. Without `init`, the one reached from a uniform
-    message is compared with those of the all-plus, all-minus, fixed-point and all-rattling
-    attractors, and the largest count wins. For a rule with no single threshold, the result must
-    also be at least that for p - 1; even so, such a rule may have a larger fixed point that is not
-    found. With `init`, the solver stays on that branch.
+    The equations can have several fixed points, and the count is that of the largest. Without
+    `init` they are searched for: from a uniform message, from many scattered ones at small p,
+    and from the solutions with a shorter transient or a stricter attractor. `Solution.rivals`
+    lists those that were compared. With `init`, the solver stays on that branch.
 
     Parameters
     ----------
@@ -121,7 +137,8 @@ def solve(
     Raises
     ------
     ConvergenceError
-        If no fixed point is found. An unconverged value is never returned.
+        If no fixed point is found, or if a subset of the ensemble is known to count more than
+        the largest one found. Neither that nor an unconverged value is ever returned.
     TooLargeError
         At once, if the problem needs more memory than the machine has.
 
@@ -136,17 +153,79 @@ def solve(
     """
     rule, ensemble = regular_rule(rule), checked_ensemble(p, c, attractor)
     states = tuple(rule.states)
-    problem = Problem(rule, ensemble, Constraints.checked(fix, tilt, states))
-    checked_init(init, states, on_graph=False)
+    problem = RegularProblem(ensemble, Constraints.checked(fix, tilt, states), rule)
     _require_unordered(rule, ensemble)
-    label = rule.code if isinstance(rule, Rule) else f"{rule.degree} neighbours in {states}"
-    store = Checkpoint(checkpoint, ensemble, problem.constraints, rule=label)
-    found = find(problem, store.resume() or init, store.watch)
-    store.keep(found._messages)
-    return found if init is not None else largest(problem, found)
+    label = rule.code or f"{rule.degree} neighbours in {states}"
+    return _solve(problem, init, checkpoint, None, rule=label)
 
 
-def forward(rule: Rule | GeneralRule | str, steps: int, m_init: float = 0.0) -> Solution:
+def solve_graph(
+    graph: Any,
+    rule: Any,
+    p: int = 1,
+    c: int = 1,
+    couplings: Any = None,
+    attractor: str = "any",
+    fix: Mapping[Observable, float] | None = None,
+    tilt: Mapping[Observable, float] | None = None,
+    init: Solution | Messages | None = None,
+    *,
+    checkpoint: FilePath | None = None,
+) -> Solution:
+    """Count the starts that reach an attractor within `p` steps, on a given graph.
+
+    This is belief propagation: exact on a forest, and an approximation that worsens with short
+    loops. A fixed observable is held at its value *on average*, so on a small graph the entropy
+    is the Legendre transform of the tilted count, not the log of a restricted count.
+
+    The largest fixed point is searched for as in `solve`. If flipping every spin changes nothing
+    in the model but does change that fixed point, its mirror image is counted too: the entropy
+    gains log 2 / n (for each part of the graph that can flip alone), and the marginals are
+    symmetric. `Solution.message` is then that of one basin.
+
+    Parameters
+    ----------
+    graph
+        A networkx graph, a SciPy sparse matrix, or an (edges, 2) array or list of pairs. Weights
+        are read as couplings. Pairs may list each edge once, or each in both directions.
+    rule
+        A rule or code for all nodes; a function from degree to rule, such as `majority`; a dict
+        from node to rule; a list in the order of the nodes; or a `GeneralRule`.
+    couplings : optional
+        ±1 for all edges, one for each edge as listed, or a dict from pairs of nodes.
+    p, c, attractor, fix, tilt, init, checkpoint
+        As for `solve`. `init` may come from `solve`, or from this graph.
+
+    Returns
+    -------
+    Solution
+        Its `marginals` have a row for each node, under the node's own label.
+
+    Raises
+    ------
+    ConvergenceError
+        If no fixed point is found, as can happen with many short loops.
+    TooLargeError
+        At once, naming the node, if one needs over 1e10 multiplications in a sweep (degree 250 at
+        p + c = 3, or 50 at p + c = 4, is within that); or if the messages do not fit in memory.
+
+    Examples
+    --------
+    >>> tree = [("a", "b"), ("b", "c"), ("b", "d"), ("d", "e")]
+    >>> sol = bd.solve_graph(tree, bd.majority, p=1)
+    >>> round(float(np.exp(5 * sol.entropy))) == bd.count_exact(tree, bd.majority, p=1)
+    True
+    """
+    ensemble, network = checked_ensemble(p, c, attractor), as_network(graph, couplings)
+    model = GraphModel(network, *node_rules(rule, network))
+    states, common = tuple(model.rules[0].states), model.rules[0] if len(model.rules) == 1 else None
+    problem = GraphProblem(ensemble, Constraints.checked(fix, tilt, states), common, model)
+    codes = str([each.code or states for each in model.rules])
+    job = {"graph": network.fingerprint(model.rule_of_node), "rules": codes}
+    return _solve(problem, init, checkpoint, len(network.edges), **job)
+
+
+def forward(rule: AnyRule | str, steps: int, m_init: float = 0.0) -> Solution:
     """Follow a random start for `steps` steps: the ordinary dynamical cavity method.
 
     Parameters
@@ -173,7 +252,7 @@ def forward(rule: Rule | GeneralRule | str, steps: int, m_init: float = 0.0) -> 
     states = np.array(rule.states, dtype=float)
     wanted = Constraints.checked({"m_init": m_init}, None, tuple(rule.states)).fix["m_init"]
     _require_unordered(rule, ensemble)
-    bias, _ = fit_multipliers([(np.zeros((1, len(states))), states[:, None])], np.array([wanted]))
-    problem = Problem(rule, ensemble, Constraints({}, {"m_init": float(bias[0])}))
+    (bias,), _ = MultiplierFit(states[None, :, None], [wanted])(np.zeros((1, len(states))))
+    problem = RegularProblem(ensemble, Constraints({}, {"m_init": bias}), rule)
     # Each plain update makes one more time exact, and two more confirm it.
     return converge(problem, schedule=Schedule(history=0, mix_below=0, limit=ensemble.length + 2))

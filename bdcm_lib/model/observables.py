@@ -2,12 +2,13 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._support.checks import one_of, real_number
+from .trajectories import Ensemble
 
 Observable = str | Callable[..., float]
 
@@ -71,6 +72,10 @@ class Constraints:
 
     fix: Mapping[Observable, float]
     tilt: Mapping[Observable, float]
+    home: Ensemble | None = None  # whose trajectories the user's functions expect
+
+    def __hash__(self) -> int:
+        return hash((frozenset(self.fix.items()), frozenset(self.tilt.items()), self.home))
 
     @classmethod
     def checked(cls, fix: Any, tilt: Any, states: tuple[float, ...]) -> "Constraints":
@@ -99,6 +104,37 @@ class Constraints:
     def keys(self) -> tuple[Observable, ...]:
         """Every observable involved."""
         return (*self.fix, *self.tilt)
+
+    @property
+    def multipliers(self) -> dict[Observable, float]:
+        """Where the multipliers start."""
+        return dict(self.tilt) | dict.fromkeys(self.fix, 0.0)
+
+    def read_in(self, ensemble: Ensemble) -> "Constraints":
+        """The same constraints, for use on subsets of `ensemble`."""
+        named = all(isinstance(key, str) for key in self.keys)
+        return self if named or self.home else replace(self, home=ensemble)
+
+    def table(self, key: Observable, trajectories: np.ndarray, ensemble: Ensemble) -> np.ndarray:
+        """As `tabulate`. A function sees a shorter trajectory continued round its cycle."""
+        if self.home and not isinstance(key, str):
+            trajectories = ensemble.continued(trajectories, self.home.length)
+        return tabulate(key, trajectories, ensemble.p)
+
+    def mirror(self, ensemble: Ensemble, states: tuple[float, ...]) -> bool:
+        """Whether negating every state leaves the ensemble and the constraints as they are."""
+        if ensemble.frozen_spin:
+            return False
+        for key, value in (*self.fix.items(), *self.tilt.items()):
+            if isinstance(key, str):
+                kept = key in ("energy", "rho") or value == 0
+            else:
+                rows = ensemble.trajectories(states)
+                table, image = (self.table(key, sign * rows, ensemble) for sign in (1, -1))
+                kept = np.array_equal(table, image) or (not value and np.array_equal(table, -image))
+            if not kept:
+                return False
+        return True
 
     def __str__(self) -> str:
         fixed = [f"{name_of(key)} = {value:g}" for key, value in self.fix.items()]

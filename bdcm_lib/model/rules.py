@@ -183,17 +183,6 @@ class GeneralRule:
 AnyRule = Rule | GeneralRule
 
 
-def is_threshold(rule: Rule | GeneralRule) -> bool:
-    """Whether more +1 neighbours always push the same way, as for majority and minority.
-
-    Other rules have rugged entropy landscapes, which the solver searches more widely.
-    """
-    if not isinstance(rule, Rule):
-        return False
-    steps = np.diff(rule.table, axis=1)
-    return bool((steps >= 0).all() or (steps <= 0).all())
-
-
 def as_rule(rule: Rule | str) -> Rule:
     """Accept a code wherever a rule is wanted."""
     if isinstance(rule, Rule):

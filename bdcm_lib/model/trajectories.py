@@ -1,7 +1,7 @@
 """The trajectories that one node can take, and what each asks of its neighbours."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from .rules import Rule
 
 SPINS = (-1, 1)
 _FROZEN_SPIN = {"all_plus": 1, "all_minus": -1}
-# The factor from each spin of the attractor to the next. "fixed_point" is for internal use: it
-# picks out the fixed points among the cycles of length c.
+# The factor from each spin of the attractor to the next. "fixed_point", which picks out the fixed
+# points among the cycles of length c, occurs only in saved solutions.
 _STEP_FACTOR = {"all_rattling": -1, "fixed_point": 1}
 
 
@@ -73,6 +73,33 @@ class Ensemble:
         """The pairs of times (t, t') at which the rule must take x_t to x_t'."""
         onward = [(t, t + 1) for t in range(self.length - 1)]
         return [*onward, (self.length - 1, self.p)] if self.closed else onward
+
+    def describe(self) -> str:
+        """The arguments that ask for it."""
+        return f"p={self.p}, c={self.c}, attractor={self.attractor!r}"
+
+    def subsets(self, states: Sequence[float]) -> list["Ensemble"]:
+        """The ensembles with a stricter attractor. Theirs, in turn, are not listed."""
+        if self.attractor != "any" or not self.closed:
+            return []
+        if self.c == 1:
+            return [replace(self, attractor=a) for a, x in _FROZEN_SPIN.items() if x in states]
+        periods = [replace(self, c=c) for c in range(1, self.c) if self.c % c == 0]
+        return periods + [replace(self, attractor="all_rattling")] * (self.c == 2)
+
+    def continued(self, trajectories: np.ndarray, length: int) -> np.ndarray:
+        """Trajectories of this ensemble, followed round their cycle to `length` states."""
+        times = np.arange(length)
+        return trajectories[..., np.minimum(times, self.p + (times - self.p) % self.c)]
+
+    def departures(self, trajectories: np.ndarray) -> np.ndarray:
+        """How often each trajectory, which may be longer, breaks this ensemble's conditions."""
+        cycle = trajectories[:, self.p :]
+        if self.frozen_spin:
+            return (cycle != self.frozen_spin).sum(axis=1)
+        if self.attractor in _STEP_FACTOR:
+            return ((cycle[:, 1:] == cycle[:, :-1]) != (_STEP_FACTOR[self.attractor] > 0)).sum(1)
+        return (cycle[:, self.c :] != cycle[:, : -self.c]).sum(axis=1)
 
     def spins(self, times: Sequence[int] | None = None) -> np.ndarray:
         """The allowed trajectories that differ at `times` (default: all the free ones)."""

@@ -22,7 +22,8 @@ import numba
 import numpy as np
 
 import bdcm_lib as bd
-from bdcm_lib.cavity.search.problem import Problem
+from bdcm_lib.cavity.regular.problem import RegularProblem
+from bdcm_lib.cavity.search.candidates import nearest, remembered_survey
 from bdcm_lib.model.observables import Constraints
 from bdcm_lib.model.trajectories import Ensemble
 
@@ -36,6 +37,7 @@ def seconds(work, repeats=1):
     """The best of some timings, and the last result."""
     best = np.inf
     for _ in range(repeats):
+        remembered_survey.cache_clear()  # or a repeat would skip much of the search
         start = time.perf_counter()
         result = work()
         best = min(best, time.perf_counter() - start)
@@ -48,8 +50,8 @@ def peak_gigabytes():
 
 
 def one_update(p):
-    system = Problem(QUENCH, Ensemble(p), Constraints({}, {})).equations()
-    return partial(system.update, system.initial()), system
+    system = RegularProblem(Ensemble(p), Constraints({}, {}), QUENCH).equations()
+    return system.update, system
 
 
 def update():
@@ -79,6 +81,24 @@ def crossings():
     cases = [(rule, p) for rule in ("000111", "00-11", "00+11") for p in (1, 2, 3)]
     elapsed, found = seconds(lambda: [bd.transitions(*case) for case in cases], 2)
     print(f"{sum(map(len, found))} crossings: {elapsed:.1f} s (goal 10)")
+
+
+def search():
+    """The whole of `solve` against its first run alone, from a uniform message."""
+    cases = [("11+00", p, 1, {}) for p in (2, 4, 7, 9)]
+    cases += [
+        ("00+11", 3, 1, {"m_init": 0.4}),
+        ("00--11", 2, 2, {"m_init": 0.8}),
+        ("001011", 2, 2, {}),
+    ]
+    for code, p, c, fix in cases:
+        problem = RegularProblem(Ensemble(p, c), Constraints(fix, {}), bd.Rule(code))
+        alone, _ = seconds(partial(nearest, problem, None), 3)
+        whole, found = seconds(partial(bd.solve, code, p, c, fix=fix), 3)
+        print(
+            f"{code}, p={p}, c={c}, {fix}: one run {alone:.3f} s, the search {whole:.3f} s, "
+            f"ratio {whole / alone:.2f}, {len(found.rivals)} compared"
+        )
 
 
 def graphs():
@@ -138,7 +158,9 @@ def transitions(rule, p):
     )
 
 
-QUICK = {job.__name__: job for job in (update, tables, crossings, graphs, threads, first_result)}
+QUICK = {
+    job.__name__: job for job in (update, tables, crossings, search, graphs, threads, first_result)
+}
 QUICK["simulate"] = bench_simulate.main
 JOBS = QUICK | {
     f"{job.__name__}_{first}_{p}": partial(job, first, p)

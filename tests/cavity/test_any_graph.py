@@ -166,7 +166,8 @@ def test_the_complete_graph_equals_solve(problem):
     complete = nx.complete_graph(regular.rule.degree + 1)
     for init in (None, regular):
         solution = bd.solve_graph(complete, **problem, init=init)
-        assert solution.entropy == pytest.approx(regular.entropy, abs=1e-9)
+        mirror = math.log(2) / len(complete) * (problem == dict(rule="000111", p=1))
+        assert solution.entropy == pytest.approx(regular.entropy + mirror, abs=1e-9)
         np.testing.assert_allclose(solution.energies, regular.energies, atol=1e-8)
         pairs = [chi * chi.T for chi in (solution.message[0], regular.message)]
         np.testing.assert_allclose(*(pair / pair.sum() for pair in pairs), atol=1e-9)

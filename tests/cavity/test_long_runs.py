@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import bdcm_lib as bd
+from bdcm_lib._support.checkpoint import Checkpoint
 from bdcm_lib.cavity.phases import branches
 from bdcm_lib.cavity.regular import equations
-from bdcm_lib.cavity.search import checkpoints
 
 
 def start(program):
@@ -29,8 +29,8 @@ def test_a_sweep_killed_half_way_resumes_to_the_same_table(tmp_path, monkeypatch
     with start(f"bd.entropy_curves('00+11', 2, checkpoint={str(folder)!r})") as process:
         wait_for(lambda: len(list(folder.glob("*.npz"))) > 30, process)
         process.kill()
-    kept, solved, solve = len(list(folder.glob("*.npz"))), [], branches.Family._solve
-    monkeypatch.setattr(branches.Family, "_solve", lambda *given: solved.append(1) or solve(*given))
+    kept, solved, solve = len(list(folder.glob("*.npz"))), [], branches.Branch.solve
+    monkeypatch.setattr(branches.Branch, "solve", lambda *given: solved.append(1) or solve(*given))
     pd.testing.assert_frame_equal(
         bd.entropy_curves("00+11", 2, checkpoint=folder), serial, check_exact=True
     )
@@ -60,19 +60,16 @@ def test_an_interrupted_solve_resumes(tmp_path, monkeypatch, on_graph):
             else bd.solve("11+00", p, **more)
         )
 
-    cold, path, saves, keep = solve(), tmp_path / "state", [], checkpoints.Checkpoint.keep
+    cold, path, saves = solve(), tmp_path / "state", []
 
-    def keep_then_die(store, messages):
-        keep(store, messages)
-        store._file._due = 0
+    def keep_then_die(store, pack):
+        store.save(pack)
         saves.append(1)
         if len(saves) == 15:
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(
-            checkpoints.Checkpoint, "watch", lambda store, state: keep_then_die(store, state())
-        )
+        patch.setattr(Checkpoint, "save_if_due", keep_then_die)
         solve(checkpoint=path)
     resumed = solve(checkpoint=path)
     assert resumed.entropy == pytest.approx(cold.entropy, abs=1e-10)

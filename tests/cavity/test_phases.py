@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bdcm_lib as bd
-from bdcm_lib.cavity.phases import branches
+from bdcm_lib.cavity.search import problem
 
 # From a separately written solver: m_init and s/H at p = 1, 2, 3.
 CROSSINGS = {
@@ -88,13 +88,14 @@ def test_a_rugged_rule_has_equal_entropies_at_its_transitions():
 
 
 def test_a_point_that_fails_is_a_gap(monkeypatch):
-    solve = branches.Family._solve
+    converge = problem.converge
 
-    def failing(family, m_init, start):
-        lost = family.attractor_type == "mixed" and m_init > 0.31
-        return None if lost else solve(family, m_init, start)
+    def failing(asked, *more):
+        if asked.ensemble.attractor == "any" and asked.constraints.fix["m_init"] > 0.31:
+            raise bd.ConvergenceError("as arranged")
+        return converge(asked, *more)
 
-    monkeypatch.setattr(branches.Family, "_solve", failing)
+    monkeypatch.setattr(problem, "converge", failing)
     with pytest.warns(UserWarning, match="mixed branch was lost at m_init = 0.4"):
         curves = bd.entropy_curves("00+11", 1, [0.3, 0.4, 0.5])
     gaps = curves[~curves.converged]

@@ -11,8 +11,9 @@ from references import direct_sum, random_code, ring_entropy, trajectories
 import bdcm_lib as bd
 from bdcm_lib import datasets
 from bdcm_lib.cavity.regular import equations
-from bdcm_lib.cavity.search.mixing import Schedule, iterate
-from bdcm_lib.cavity.search.problem import Problem
+from bdcm_lib.cavity.regular.problem import RegularProblem
+from bdcm_lib.cavity.search.mixing import Schedule
+from bdcm_lib.cavity.search.problem import converge
 from bdcm_lib.model.observables import Constraints
 from bdcm_lib.model.trajectories import Ensemble
 
@@ -120,7 +121,7 @@ def test_two_sublattices_equal_the_whole_message(monkeypatch, code, p, c, attrac
     split = bd.solve(code, p, c, attractor, {"m_init": m_init})
     monkeypatch.setattr(equations, "splits", lambda *_: False)
     whole = bd.solve(code, p, c, attractor, {"m_init": m_init})
-    assert (len(split._messages.factors), len(whole._messages.factors)) == (2, 1)
+    assert (len(split.fixed_point.factors), len(whole.fixed_point.factors)) == (2, 1)
     np.testing.assert_allclose(summary(split), summary(whole), atol=1e-10, rtol=0)
     np.testing.assert_allclose(split.marginals, whole.marginals, atol=1e-10, rtol=0)
     assert bd.stability(split).parameter == pytest.approx(bd.stability(whole).parameter, abs=1e-3)
@@ -132,17 +133,16 @@ def test_half_the_rows_equal_the_whole_message():
 
 
 @pytest.mark.parametrize(("m_init", "stays_fast"), [(0.5, True), (-0.12, False)])
-def test_the_solver_turns_to_the_positive_kernel_when_it_must(m_init, stays_fast):
-    problem = Problem(
-        bd.Rule("00+11"), Ensemble(6, 1, "all_plus"), Constraints({"m_init": m_init}, {})
+def test_the_solver_turns_to_the_positive_kernel_when_it_must(monkeypatch, m_init, stays_fast):
+    problem = RegularProblem(
+        Ensemble(6, 1, "all_plus"), Constraints({"m_init": m_init}, {}), bd.Rule("00+11")
     )
-    entropies = []
-    for fast in (True, False):
-        system = problem.equations()
-        system.fast, log_message = fast, system.initial()
-        outcome = iterate(system, log_message, Schedule(guarded=False))
-        assert outcome.converged and system.fast == (fast and stays_fast)
-        entropies.append(system.solution(log_message, outcome).entropy)
+    entropies, systems = [], {fast: problem.equations() for fast in (True, False)}
+    for fast, system in systems.items():
+        system.fast = fast
+        monkeypatch.setattr(RegularProblem, "equations", lambda *_, system=system: system)
+        entropies.append(converge(problem, schedule=Schedule(guarded=False)).entropy)
+        assert system.fast == (fast and stays_fast)
     assert entropies[0] == pytest.approx(entropies[1], abs=1e-10)
 
 

@@ -1,43 +1,47 @@
 """Belief propagation on the edge-dual graph of a given network."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from ...messages import Messages, normalised
-from ...model.observables import Constraints, Observable, tabulate
-from ...model.rules import GeneralRule, Rule
-from ...solution import GraphMarginals, Solution
-from ..regular.equations import row_shares
-from ..regular.layout import POSITIVE_FLOOR
-from ..regular.weights import extreme_side
+from ...messages import GraphMarginals, Messages, normalised
+from ...model.observables import Constraints, Observable
+from ...model.rules import AnyRule
+from ...solution import Solution
+from ..kernels.selection import POSITIVE_FLOOR
 from ..search.assembly import assemble
-from ..search.mixing import TOLERANCE, Outcome
-from ..search.multipliers import fit_multipliers
+from ..search.mixing import TOLERANCE, FlatEquations, Outcome
+from ..search.multipliers import MultiplierFit, extreme_side, row_shares, warm_multipliers
 from .sums import GraphPiece, GraphSums
 
 
-class GraphEquations:
+class GraphEquations(FlatEquations):
     """The update of every message at once. The edge weight is kept outside the messages here.
 
     An edge table has one matrix for each coupling, -1 and +1, scaled so that its sum over edges
-    is n times the observable.
+    is n times the observable. If `symmetric`, rounding is not allowed to break the flip symmetry.
     """
 
-    def __init__(self, graph: GraphSums, constraints: Constraints) -> None:
+    def __init__(
+        self,
+        graph: GraphSums,
+        rule: AnyRule | None,
+        constraints: Constraints,
+        start: Messages | None,
+        symmetric: bool,
+    ) -> None:
         self.graph, self.constraints, network = graph, constraints, graph.network
-        self.spans, self.each, self.tolerance = (
-            [p.span for p in graph.pieces],
-            graph.each,
-            TOLERANCE,
-        )
-        self.multipliers = dict(constraints.tilt) | dict.fromkeys(constraints.fix, 0.0)
+        self.spans, self.each = [piece.span for piece in graph.pieces], graph.each
+        self.multipliers, self.tolerance, self._rule = constraints.multipliers, TOLERANCE, rule
+        self._negated = graph.negated() if symmetric else None
         self._side = (graph.couplings > 0).astype(int)
+        self._one_way = np.flatnonzero(graph.reverse > np.arange(len(graph.reverse)))
         self._edges_per_node = len(network.edges) / network.n
         self._node_tables: dict[Observable, np.ndarray] = {}
         self._edge_tables: dict[Observable, np.ndarray] = {}
         for key in constraints.keys:
-            table = tabulate(key, graph.trajectories, graph.ensemble.p)
+            table = constraints.table(key, graph.trajectories, graph.ensemble)
             if table.ndim == 1:
                 self._node_tables[key] = table
             elif not len(network.edges):
@@ -49,6 +53,7 @@ class GraphEquations:
         self.is_empty = not self._settle_support(close=not graph.forbids_nothing)
         self.change, self.relevance = np.empty((2, math.prod(graph.shape)))
         self.updated, self._log_beliefs = np.empty(graph.shape), np.zeros(graph.possible.shape)
+        self.log_message = self._initial(start)
 
     def _settle_support(self, close: bool) -> bool:
         """Prune impossible pairs, and all but the extremes where a target demands them."""
@@ -87,58 +92,57 @@ class GraphEquations:
         weight = self._log_weight(self._edge_tables, (2, *self.graph.shape[1:]))
         return weight / (self._edges_per_node or 1)
 
-    def initial(self, start: Messages | None) -> np.ndarray:
+    def _initial(self, start: Messages | None) -> np.ndarray:
         """Uniform messages, or those of `start`."""
         graph, log_message = self.graph, np.zeros(self.graph.shape)
-        self.multipliers |= dict.fromkeys(self._targets, 0.0)
+        self.multipliers |= warm_multipliers(start, self._targets)
         if start:
             log_message += start.log_start(graph.ensemble, graph.trajectories, graph.trajectories)
-            for key in self._targets:
-                known = start.multipliers.get(key, 0.0)
-                self.multipliers[key] = known if math.isfinite(known) else 0.0
             log_message -= self._log_edge()[self._side]
         log_message[~self._allowed] = -np.inf
         return log_message.ravel()
 
-    def _refit_edges(self, messages: np.ndarray) -> float:
-        keys = [key for key in self._targets if key in self._edge_tables]
-        if not keys:
+    def reversed(self, flat: np.ndarray) -> np.ndarray:
+        return flat.reshape(self.graph.shape)[self.graph.reverse].mT.ravel()
+
+    def trouble(self) -> str:
+        return (
+            "The fixed values may be out of reach, the graph may have too many short loops, or "
+            "replica symmetry may be broken. Try a stricter attractor condition, a gradual "
+            "approach with init, or count_exact if the graph is small."
+        )
+
+    def _refit(
+        self, tables: dict[Observable, np.ndarray], masses: Callable[[], np.ndarray]
+    ) -> float:
+        """Fit the multipliers of the fixed observables in `tables`, and return the miss."""
+        if not (keys := [key for key in self._targets if key in tables]):
             return 0.0
-        graph, log_edge, parts = self.graph, self._log_edge(), []
-        for side in (0, 1):
-            slots = np.flatnonzero(
-                (self._side == side) & (graph.reverse > np.arange(len(messages)))
-            )
-            pair = (
-                messages[slots] + messages[graph.reverse[slots]].transpose(0, 2, 1) + log_edge[side]
-            )
-            features = np.column_stack([self._edge_tables[key][side].ravel() for key in keys])
-            parts.append((pair.reshape(len(slots), len(features)), features))
-        shifts, miss = fit_multipliers(parts, np.array([self._targets[key] for key in keys]))
-        for key, shift in zip(keys, shifts.tolist(), strict=True):
-            self.multipliers[key] += shift * self._edges_per_node
+        on_edges, log_masses = tables is self._edge_tables, masses()
+        features = np.stack([tables[key].reshape(1 + on_edges, -1) for key in keys], axis=-1)
+        kinds = self._side[self._one_way] if on_edges else np.zeros(len(log_masses))
+        shifts, miss = MultiplierFit(features, [self._targets[key] for key in keys], kinds)(
+            log_masses
+        )
+        for key, shift in zip(keys, shifts, strict=True):
+            self.multipliers[key] += shift * (self._edges_per_node if on_edges else 1)
         return miss
 
-    def _refit_nodes(self) -> float:
-        keys = [key for key in self._targets if key in self._node_tables]
-        if not keys:
-            return 0.0
-        features = np.column_stack([self._node_tables[key] for key in keys])
-        targets = np.array([self._targets[key] for key in keys])
-        shifts, miss = fit_multipliers([(self._beliefs()[1], features)], targets)
-        for key, shift in zip(keys, shifts.tolist(), strict=True):
-            self.multipliers[key] += shift
-        return miss
+    def _log_pairs(self) -> np.ndarray:
+        """The terms of each Z_edge, as logarithms."""
+        messages, slots = self.log_message.reshape(self.graph.shape), self._one_way
+        pairs = messages[slots] + messages[self.graph.reverse[slots]].mT
+        return (pairs + self._log_edge()[self._side[slots]]).reshape(len(slots), -1)
 
     def _beliefs(self) -> tuple[np.ndarray, np.ndarray]:
         """The log node weight, and the terms of each Z_node as logarithms."""
         log_node = self._log_weight(self._node_tables, self.graph.shape[1:2])
         return log_node, np.where(self._node_allowed, self._log_beliefs + log_node, -np.inf)
 
-    def update(self, log_message: np.ndarray) -> float:
+    def update(self) -> float:
         """One sweep. The residual is that of the worst edge."""
-        graph, messages = self.graph, log_message.reshape(self.graph.shape)
-        miss = self._refit_edges(messages)
+        graph, messages = self.graph, self.log_message.reshape(self.graph.shape)
+        miss = self._refit(self._edge_tables, self._log_pairs)
         log_edge, kernel_error = self._log_edge(), np.zeros(self._log_beliefs.shape)
 
         def arriving(piece: GraphPiece) -> np.ndarray:
@@ -160,7 +164,7 @@ class GraphEquations:
 
         pieces = [piece for piece in graph.pieces if piece.batches]
         self.each(send, pieces)
-        miss += self._refit_nodes()
+        miss += self._refit(self._node_tables, lambda: self._beliefs()[1])
         log_node, log_beliefs = self._beliefs()
         # A trajectory that matters must not rest on a sum that fell below the kernel's range.
         miss += float((normalised(log_beliefs, axis=1) * kernel_error).max())
@@ -176,6 +180,8 @@ class GraphEquations:
             star, edge = normalised(updated + incoming), normalised(old + incoming)
             change = np.subtract(updated, old, out=np.zeros_like(old), where=allowed)
             change -= np.einsum("sxy,sxy->s", star, change)[:, None, None]
+            if self._negated is not None:
+                change = (change + change[:, self._negated[:, None], self._negated]) / 2
             self.change[piece.span], self.relevance[piece.span] = (
                 change.ravel(),
                 (star + edge).ravel(),
@@ -184,18 +190,15 @@ class GraphEquations:
 
         return miss + max(self.each(compare, pieces), default=0.0)
 
-    def messages(self, log_message: np.ndarray) -> Messages:
+    def messages(self) -> Messages:
         """A copy of the messages, with the edge weight put inside."""
         graph = self.graph
-        values = log_message.reshape(graph.shape) + self._log_edge()[self._side]
+        values = self.log_message.reshape(graph.shape) + self._log_edge()[self._side]
         return Messages(graph.ensemble, graph.states, (values,), dict(self.multipliers))
 
-    def solution(
-        self, rule: Rule | GeneralRule | None, log_message: np.ndarray, outcome: Outcome
-    ) -> Solution:
-        """The result, once the update of `log_message` has converged."""
+    def solution(self, outcome: Outcome) -> Solution:
         graph, rows, log_edge = self.graph, self.graph.trajectories, self._log_edge()
-        messages = log_message.reshape(graph.shape)
+        messages = self.log_message.reshape(graph.shape)
         nodes, log_z_nodes = row_shares(self._beliefs()[1])
         log_z_edges, by_side = 0.0, np.zeros_like(log_edge)
         for piece in graph.pieces:
@@ -210,8 +213,8 @@ class GraphEquations:
             axis=1
         )
         return assemble(
-            rule,
-            self.messages(log_message),
+            self._rule,
+            self.messages(),
             self.constraints,
             free_entropy,
             nodes.mean(axis=0) @ rows,

@@ -1,138 +1,169 @@
-"""The backtracking method on a given graph."""
+"""A count on a given graph, with a message on each direction of each edge."""
 
-from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import Any
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
-from ..._support.archive import FilePath
-from ..._support.errors import ConvergenceError
 from ...messages import Messages
-from ...model.graphs import Network, as_network, node_rules
-from ...model.observables import Constraints, Observable
-from ...model.rules import Rule
+from ...model.graphs import Network
+from ...model.rules import AnyRule, GeneralRule
 from ...model.trajectories import Ensemble
-from ...solution import Solution, empty_solution
-from ..search.assembly import dominant
-from ..search.checkpoints import Checkpoint
-from ..search.mixing import Schedule, iterate
-from ..solvers import checked_ensemble, checked_init
+from ...solution import Solution
+from ..kernels.selection import estimate
+from ..regular.problem import RegularProblem
+from ..search.candidates import Search
+from ..search.mixing import ASCENT, CREEP, Schedule
+from ..search.problem import Guess, Problem
 from .equations import GraphEquations
 from .sums import GraphSums
 
-_SCHEDULES = (
-    Schedule(step=0.8, history=8, patience=50),
-    Schedule(step=0.3, history=8, mix_below=1e-4, patience=200, limit=3000),
-)
-_RIVAL_SCHEDULE = Schedule(step=0.8, history=8, patience=15)
+_SECONDS_PER_MULTIPLICATION = 2e-9
+_GUESSES = 3  # of the regular graph's fixed points: each costs a solve on the whole graph
+_POLARISED = 1e-4  # a marginal this far from its mirror image is not so by rounding
 
 
-def _is_forest(network: Network) -> bool:
-    from scipy.sparse import coo_array, csgraph
+@dataclass(frozen=True, eq=False)
+class GraphModel:
+    """A network with its rules, and what is worked out from them once."""
 
-    adjacency = coo_array((np.ones(len(network.edges)), network.edges.T), (network.n, network.n))
-    components, _ = csgraph.connected_components(adjacency, directed=False)
-    return bool(len(network.edges) + components == network.n)
+    network: Network
+    rules: list[AnyRule]
+    rule_of_node: np.ndarray
+    _sums: dict[Ensemble, GraphSums] = field(default_factory=dict)
+
+    def sums(self, ensemble: Ensemble) -> GraphSums:
+        """The kernels for an ensemble."""
+        if ensemble not in self._sums:
+            self._sums[ensemble] = GraphSums(self.network, self.rules, self.rule_of_node, ensemble)
+        return self._sums[ensemble]
+
+    @cached_property
+    def kinds(self) -> dict[tuple[AnyRule, int], int]:
+        """How many nodes there are of each rule and degree."""
+        pairs = np.c_[self.rule_of_node, self.network.degrees]
+        kinds, counts = np.unique(pairs, axis=0, return_counts=True)
+        return {
+            (self.rules[k], d): n for (k, d), n in zip(kinds.tolist(), counts.tolist(), strict=True)
+        }
+
+    @cached_property
+    def components(self) -> np.ndarray:
+        """The connected part that each node lies in."""
+        from scipy.sparse import coo_array, csgraph
+
+        edges, n = self.network.edges, self.network.n
+        adjacency = coo_array((np.ones(len(edges)), edges.T), (n, n))
+        return csgraph.connected_components(adjacency, directed=False)[1]
+
+    @cached_property
+    def gauge(self) -> np.ndarray | None:
+        """Signs for the nodes that make every coupling +1, if there are any."""
+        from scipy.sparse import coo_array, csgraph
+
+        # On the double cover, where an edge of -1 changes sheet, the sheets then stay apart.
+        (i, j), n, twist = self.network.edges.T, self.network.n, self.network.couplings < 0
+        ends = np.r_[i, i + n], np.r_[j + n * twist, j + n * ~twist]
+        cover = coo_array((np.ones(2 * len(i)), ends), (2 * n, 2 * n))
+        sheet = csgraph.connected_components(cover, directed=False)[1]
+        return np.sign(sheet[n:] - sheet[:n]) if (sheet[n:] != sheet[:n]).all() else None
+
+    @property
+    def is_forest(self) -> bool:
+        """Whether belief propagation is exact, with one fixed point."""
+        return bool(len(self.network.edges) + self.components.max() + 1 == self.network.n)
 
 
-def solve_graph(
-    graph: Any,
-    rule: Any,
-    p: int = 1,
-    c: int = 1,
-    couplings: Any = None,
-    attractor: str = "any",
-    fix: Mapping[Observable, float] | None = None,
-    tilt: Mapping[Observable, float] | None = None,
-    init: Solution | Messages | None = None,
-    *,
-    checkpoint: FilePath | None = None,
-) -> Solution:
-    """Count the starts that reach an attractor within `p` steps, on a given graph.
+@dataclass(frozen=True)
+class GraphProblem(Problem):
+    """See `Problem`."""
 
-    This is belief propagation: exact on a forest, and an approximation that worsens with short
-    loops. A fixed observable is held at its value *on average*, so on a small graph the entropy
-    is the Legendre transform of the tilted count, not the log of a restricted count.
+    model: GraphModel
 
-    Parameters
-    ----------
-    graph
-        A networkx graph, a SciPy sparse matrix, or an (edges, 2) array or list of pairs. Weights
-        are read as couplings. Pairs may list each edge once, or each in both directions.
-    rule
-        A rule or code for all nodes; a function from degree to rule, such as `majority`; a dict
-        from node to rule; a list in the order of the nodes; or a `GeneralRule`.
-    couplings : optional
-        ±1 for all edges, one for each edge as listed, or a dict from pairs of nodes.
-    p, c, attractor, fix, tilt, init, checkpoint
-        As for `solve`. `init` may come from `solve`, or from this graph.
+    def equations(self, start: Messages | None = None) -> GraphEquations:
+        sums = self.model.sums(self.ensemble)
+        symmetric = start is None and self.is_symmetric
+        return GraphEquations(sums, self.rule, self.constraints, start, symmetric)
 
-    Returns
-    -------
-    Solution
-        Its `marginals` have a row for each node, under the node's own label.
-
-    Raises
-    ------
-    ConvergenceError
-        If no fixed point is found, as can happen with many short loops.
-    TooLargeError
-        At once, naming the node, if one needs over 1e10 multiplications in a sweep (degree 250 at
-        p + c = 3, or 50 at p + c = 4, is within that); or if the messages do not fit in memory.
-
-    Examples
-    --------
-    >>> tree = [("a", "b"), ("b", "c"), ("b", "d"), ("d", "e")]
-    >>> sol = bd.solve_graph(tree, bd.majority, p=1)
-    >>> round(float(np.exp(5 * sol.entropy))) == bd.count_exact(tree, bd.majority, p=1)
-    True
-    """
-    ensemble, network = checked_ensemble(p, c, attractor), as_network(graph, couplings)
-    rules, rule_of_node = node_rules(rule, network)
-    states, common = tuple(rules[0].states), rules[0] if len(rules) == 1 else None
-    constraints = Constraints.checked(fix, tilt, states)
-    start = checked_init(init, states, on_graph=True)
-    if start and start.on_graph and len(start.factors[0]) != 2 * len(network.edges):
-        raise ValueError(
-            f"init is for a graph with {len(start.factors[0]) // 2} edges, not {len(network.edges)}"
+    @cached_property
+    def cost(self) -> float:
+        costs = (
+            n * estimate(rule, d, self.ensemble)[1] for (rule, d), n in self.model.kinds.items()
         )
-    codes = str([each.code if isinstance(each, Rule) else states for each in rules])
-    store = Checkpoint(
-        checkpoint, ensemble, constraints, graph=network.fingerprint(rule_of_node), rules=codes
-    )
-    resumed = store.resume()
+        return _SECONDS_PER_MULTIPLICATION * sum(costs)
 
-    def run(ensemble: Ensemble, schedules: Sequence[Schedule], main: bool) -> Solution:
-        equations = GraphEquations(GraphSums(network, rules, rule_of_node, ensemble), constraints)
-        if equations.is_empty:
-            return empty_solution(common, ensemble)
-        for schedule in schedules:
-            log_message = equations.initial(resumed or start if main else None)
-            state = partial(equations.messages, log_message)
-            outcome = iterate(
-                equations, log_message, schedule, partial(store.watch, state) if main else None
-            )
-            if outcome.converged:
-                return equations.solution(common, log_message, outcome)
-        raise ConvergenceError(
-            f"belief propagation did not converge for p={ensemble.p}, c={ensemble.c} with "
-            f"{constraints}: the residual was {outcome.residual:.1e} after {outcome.iterations} "
-            "sweeps. The fixed values may be out of reach, the graph may have too many short "
-            "loops, or replica symmetry may be broken. Try a stricter attractor condition, a "
-            "gradual approach with init, or count_exact if the graph is small.",
-            state(),
-            outcome.residual,
-            outcome.iterations,
+    @property
+    def states(self) -> tuple[float, ...]:
+        return tuple(self.model.rules[0].states)
+
+    def rules_mirror(self) -> bool:
+        return all(rule.mirrors(d) for rule, d in self.model.kinds)
+
+    @property
+    def schedules(self) -> tuple[Schedule, ...]:
+        if self.model.is_forest and not self.constraints.fix:  # exact once sweeps have crossed it
+            n = self.model.network.n
+            return (Schedule(history=0, mix_below=0, patience=n, limit=n + 2),)
+        # Every step of history costs as much memory as all the messages.
+        quick = Schedule(step=0.8, history=8, patience=30)
+        return quick, replace(ASCENT, history=8), replace(CREEP, history=8)
+
+    def subsets(self) -> list["GraphProblem"]:
+        return [] if self.model.is_forest else super().subsets()
+
+    def shorter(self, rugged: bool) -> Problem | None:
+        return None if self.model.is_forest else super().shorter(rugged)
+
+    def guesses(self, rugged: bool) -> list[Guess] | None:
+        """The fixed points of a regular graph that is made of the commonest end of an edge.
+
+        They are the same on every edge, so they do not depend on how the nodes are numbered.
+        """
+        model = self.model
+        rule, d = max(
+            model.kinds, key=lambda kind: (model.kinds[kind] * kind[1], kind[1], str(kind[0].code))
         )
+        if model.is_forest or d < 2:
+            return None
+        rule = rule if rule.code else replace(cast(GeneralRule, rule), degree=d)
+        regular = RegularProblem(self.ensemble, self.constraints, rule)
+        found = sorted(Search().survey(regular).own, key=lambda each: -each.weight)[:_GUESSES]
+        starts = [each.solution.require_fixed_point() for each in found]
+        if self.is_symmetric and model.gauge is not None and (model.gauge < 0).any():
+            starts = [self._regauged(start, model.gauge) for start in starts]
+        return [Guess(start) for start in starts] or None
 
-    forest = _is_forest(network)
-    # On a forest, plain sweeps are exact once they have crossed it.
-    plain = Schedule(history=0, mix_below=0, patience=network.n, limit=network.n + 2)
-    found = run(ensemble, [plain] if forest and not constraints.fix else _SCHEDULES, main=True)
-    store.keep(found._messages)
-    if forest or init is not None:
-        return found
-    return dominant(
-        found, constraints, states, lambda special, _: run(special, [_RIVAL_SCHEDULE], main=False)
-    )
+    def _regauged(self, start: Messages, gauge: np.ndarray) -> Messages:
+        """One message for every edge, with the trajectories of some nodes negated."""
+        sums = self.model.sums(self.ensemble)
+        rows = np.where(gauge[sums.owners, None] < 0, sums.negated(), np.arange(sums.shape[1]))
+        factor = start.log_full()[rows[:, :, None], rows[sums.reverse, None, :]]
+        return replace(start, factors=(factor,))
+
+    def completed(self, solution: Solution) -> Solution:
+        """Add the mirror image of a basin that breaks the flip symmetry."""
+        marginals = solution.graph_marginals
+        if marginals is None or not self.is_symmetric:
+            return solution
+        negated = self.model.sums(self.ensemble).negated()
+        polarised = np.abs(marginals.nodes - marginals.nodes[:, negated]).sum(axis=1) > _POLARISED
+        parts = len(np.unique(self.model.components[polarised]))
+        if not parts:
+            return solution
+        # A magnetisation that is held at zero ties the parts together.
+        tied = not set(self.constraints.fix) <= {"energy", "rho"}
+        gain = math.log(2) * (1 if tied else parts) / self.model.network.n
+        edge = marginals.mean_edge
+        return replace(
+            solution,
+            entropy=solution.entropy + gain,
+            free_entropy=solution.free_entropy + gain,
+            magnetizations=np.zeros(self.ensemble.length),
+            graph_marginals=replace(
+                marginals,
+                nodes=(marginals.nodes + marginals.nodes[:, negated]) / 2,
+                mean_edge=(edge + edge[negated[:, None], negated]) / 2,
+            ),
+        )

@@ -12,17 +12,14 @@ from ..._support.checks import require_memory
 from ..._support.errors import TooLargeError
 from ..._support.running import thread_count, thread_map
 from ...model.graphs import Network
-from ...model.rules import GeneralRule, Rule
-from ...model.trajectories import Ensemble
-from ..kernels.plain import PlainKernel, plain_memory
-from ..kernels.positive import PositiveKernel, positive_estimate
+from ...model.rules import AnyRule
+from ...model.trajectories import Ensemble, trajectory_index
+from ..kernels.selection import Kernel, estimate, kernel_for, message_entries
 
 LARGEST_NODE_COST = 1e10  # multiplications for one node in one sweep: about half a minute
-_PIECE_ENTRIES = 65_536
-_PIECE_COST = 3e7
-_BYTES_PER_ENTRY = 130
-
-Kernel = PositiveKernel | PlainKernel
+_PIECE_ENTRIES = 65_536  # keeps a piece in cache
+_PIECE_COST = 3e7  # multiplications: little enough for Ctrl-C to act soon
+_BYTES_PER_ENTRY = 130  # measured: the message, its update and the history of the mixing
 
 
 @dataclass(frozen=True)
@@ -39,18 +36,13 @@ def _require_room(
     network: Network, rules: Sequence[Any], rule_of_node: np.ndarray, ensemble: Ensemble
 ) -> None:
     """Refuse a hub or a graph that is too large, before anything is built."""
-    axes = min(ensemble.free_times.stop, 200)
-    times = axes if isinstance(rules[0], Rule) else min(ensemble.length, 200)
-    entries = (2 * len(network.edges) + 1) * float(len(rules[0].states)) ** min(2 * times, 200)
+    entries = (2 * len(network.edges) + 1) * message_entries(rules[0], ensemble)
     what = f"A graph with {len(network.edges)} edges at p={ensemble.p} and c={ensemble.c}"
     require_memory(_BYTES_PER_ENTRY * entries, what, "Lower p.")
     for index, rule in enumerate(rules):
         hub = int(np.where(rule_of_node == index, network.degrees, -1).argmax())
         d = int(network.degrees[hub])
-        if isinstance(rule, Rule):
-            memory, cost = positive_estimate(d, axes)
-        else:
-            memory = cost = plain_memory(rule, d, ensemble)
+        memory, cost = estimate(rule, d, ensemble)
         what = f"Node {network.labels[hub]!r}, of degree {d}, at p={ensemble.p} and c={ensemble.c}"
         require_memory(thread_count() * memory, what, "Lower p, or leave the node out.")
         if cost > LARGEST_NODE_COST:
@@ -66,7 +58,7 @@ class GraphSums:
     def __init__(
         self,
         network: Network,
-        rules: Sequence[Rule | GeneralRule],
+        rules: Sequence[AnyRule],
         rule_of_node: np.ndarray,
         ensemble: Ensemble,
     ) -> None:
@@ -81,7 +73,7 @@ class GraphSums:
         signs = self.couplings.tolist()
         kinds: dict[tuple[int, tuple[int, ...]], int] = {}
         kind_of_node = np.empty(network.n, dtype=np.int64)
-        counts = np.array([isinstance(rule, Rule) for rule in rules])
+        counts = np.array([bool(rule.code) for rule in rules])
         for node, (low, high) in enumerate(pairwise(network.offsets.tolist())):
             seen = tuple(signs[low:high])
             if counts[rule_of_node[node]]:  # order is nothing to it; signs matter once frozen
@@ -99,13 +91,8 @@ class GraphSums:
         cuts = [0, *(np.flatnonzero(np.diff(load.astype(int))) + 1).tolist(), network.n]
         self.pieces = [self._piece(slice(*pair), kernels, kind_of_node) for pair in pairwise(cuts)]
 
-    def _kernel(self, rule: Rule | GeneralRule, couplings: tuple[int, ...]) -> Kernel:
-        ensemble = self.ensemble
-        if isinstance(rule, GeneralRule):
-            return PlainKernel(rule, ensemble, couplings)
-        kernel = PositiveKernel(
-            ensemble.gates(rule, self.trajectories, ensemble.free_times, couplings.count(-1))
-        )
+    def _kernel(self, rule: AnyRule, couplings: tuple[int, ...]) -> Kernel:
+        kernel = kernel_for(rule, self.ensemble, couplings)
         require_memory(thread_count() * kernel.memory, f"The rule {rule}", "Lower p.")
         return kernel
 
@@ -118,6 +105,11 @@ class GraphSums:
             firsts = offsets[nodes][like] - low
             batches.append((kernels[kind], firsts[:, None] + np.arange(degrees[like][0])))
         return GraphPiece(nodes, slice(low, high), slice(low * entries, high * entries), batches)
+
+    def negated(self) -> np.ndarray:
+        """The row of each trajectory's mirror image."""
+        own, image = (trajectory_index(s * self.trajectories, self.states) for s in (1, -1))
+        return np.searchsorted(own, image)
 
     def arriving(self, messages: np.ndarray, piece: GraphPiece) -> np.ndarray:
         """A new array of what the piece's nodes receive, indexed like what they send."""

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numba import njit
 
-from ...model.rules import GeneralRule
+from ...model.rules import AnyRule
 from ...model.trajectories import Ensemble
 
 
-def plain_memory(rule: GeneralRule, d: int, ensemble: Ensemble) -> float:
+def plain_memory(rule: AnyRule, d: int, ensemble: Ensemble) -> float:
     """The bytes that listing every star of trajectories takes."""
     digits = d * len(ensemble.free_times) + (d if ensemble.attractor == "all_rattling" else 0) + 1
     return 8.0 * (2 * d + 6) * float(len(rule.states)) ** min(digits, 200)
@@ -18,7 +18,7 @@ def plain_memory(rule: GeneralRule, d: int, ensemble: Ensemble) -> float:
 class PlainKernel:
     """Lists every star (x, y_1, ..., y_d) of trajectories that obeys the rule, and sums over it."""
 
-    def __init__(self, rule: GeneralRule, ensemble: Ensemble, couplings: Sequence[int]) -> None:
+    def __init__(self, rule: AnyRule, ensemble: Ensemble, couplings: Sequence[int]) -> None:
         table, base = rule.outcomes(couplings), len(rule.states)
         digits = (ensemble.trajectories(rule.states)[..., None] == rule.states).argmax(axis=-1)
         # The neighbours and the node's first state decide the rest of its trajectory.
@@ -35,16 +35,16 @@ class PlainKernel:
         row_of = np.full((base,) * ensemble.length, -1)
         row_of[tuple(digits.T)] = np.arange(len(digits))
         own = row_of[tuple(path)]
-        self._stars = np.column_stack([own, *others])[valid & (own >= 0)]
-        self.possible = np.isin(np.arange(len(digits)), self._stars[:, 0])
-        self.cost, self.memory, self.forbids_nothing = float(self._stars.size), 0.0, False
+        self.stars = np.column_stack([own, *others])[valid & (own >= 0)]
+        self.possible = np.isin(np.arange(len(digits)), self.stars[:, 0])
+        self.cost, self.memory, self.forbids_nothing = float(self.stars.size), 0.0, False
 
     def __call__(
         self, incoming: np.ndarray, rows: slice, sources: np.ndarray, wanted: int
     ) -> np.ndarray:
         """As `PositiveKernel`."""
         out = np.zeros((len(sources), wanted, *incoming.shape[1:]))
-        _sum_stars(incoming, sources, self._stars, rows.start or 0, out)
+        _sum_stars(incoming, sources, self.stars, rows.start or 0, out)
         return out
 
 

@@ -4,23 +4,26 @@ import math
 
 from ..._support.checks import whole_number
 from ..._support.errors import ConvergenceError
-from ...model.rules import Rule, is_threshold
+from ...model.observables import Constraints
+from ...model.rules import Rule
 from ...model.trajectories import Ensemble
-from ..regular.emptiness import proven_empty
+from ..regular.problem import RegularProblem
 from ..search.assembly import TIE
+from ..search.candidates import dominant
 from ..solvers import count_rule
-from .branches import Branch, Family, trace
+from .branches import LONGEST_STEP, Branch, at_m_init
+from .diagram import END_RESOLUTION, Diagram
 
-_LONGEST_STEP = 0.1
-_RESOLUTION = 1e-7
+_RESOLUTION = 1e-7  # of the threshold
+_GRID = [k / 10 for k in range(-10, 11)]  # where lower branches are searched for
 
 
 def consensus_threshold(rule: Rule | str, p: int) -> float:
     """The least m_init from which some start reaches all-plus within `p` steps.
 
     The all-plus entropy is followed down from near m_init = 1, to where it turns negative or where
-    no lower m_init can be reached at all. For a rule with no single threshold, other branches are
-    looked for too, but one may be missed.
+    no lower m_init can be reached at all. The search of `solve` looks for other branches below,
+    in steps of 0.1.
 
     Raises
     ------
@@ -35,20 +38,21 @@ def consensus_threshold(rule: Rule | str, p: int) -> float:
     rule, p = count_rule(rule), whole_number("p", p)
     if rule(1, rule.degree) != 1:
         raise ValueError(f"all-plus is not a fixed point of the rule {rule}, so it has no basin")
-    family = Family(rule, Ensemble(p, 1, "all_plus"), "homogeneous")
     if p > 0 and rule(-1, 0) == 1:
         return -1.0  # all-minus becomes all-plus in one step
-    branch, high = _lowest_known(family)
+    problem = RegularProblem(Ensemble(p, 1, "all_plus"), Constraints({}, {}), rule)
+    typical = dominant(problem)
+    if typical.entropy < TIE and typical.m_init > 1 - TIE:
+        return 1.0  # nothing but all-plus itself
+    branch, high = _lowest_known(problem, typical.m_init)
     point = branch.curve.nearest(high)
     low = max((m for m in branch.curve.points if m < high), default=-1.0)
-    if high == 1 and low == -1:
-        return 1.0  # nothing but all-plus itself
     while high - low > _RESOLUTION:
         slope = point.multipliers.get("m_init", 0.0)
         newton = point.m_init - point.entropy / slope if 0 < slope < math.inf else -math.inf
         if abs(newton - point.m_init) < 1e-10:
             return newton
-        m_init = max(newton, high - _LONGEST_STEP)
+        m_init = max(newton, high - LONGEST_STEP)
         m_init = m_init if low < m_init < high else (low + high) / 2
         found = branch.at(m_init, max((high - m_init) / 4, _RESOLUTION))
         point = found or branch.curve.nearest(m_init)
@@ -69,19 +73,26 @@ def _ends_at(branch: Branch, m_init: float) -> bool:
     end, inside = branch.curve.nearest(m_init), branch.at(min(m_init + 1e-3, 1), _RESOLUTION)
     if inside is None or end.multipliers["m_init"] < inside.multipliers["m_init"] + 1:
         return False
-    return proven_empty(branch.family.problem(max(m_init - 0.01, -1)).equations())
+    return at_m_init(branch.problem, max(m_init - 0.01, -1)).proven_empty()
 
 
-def _lowest_known(family: Family) -> tuple[Branch, float]:
+def _lowest_known(problem: RegularProblem, typical: float) -> tuple[Branch, float]:
     """The branch to follow, and the least m_init so far with an entropy that is not negative."""
-    # A rugged rule may have further branches, which only a scan of the whole range finds.
-    grid = [] if is_threshold(family.rule) else [k / 20 for k in range(-20, 21)]
-    branches = trace(family, grid, resolution=0.01)
-    known = [
-        (m, branch)
-        for branch in branches
-        for m, point in branch.curve.points.items()
-        if point.entropy > TIE
-    ]
-    m_init, branch = min(known, key=lambda pair: pair[0], default=(1.0, branches[0]))
+    diagram = Diagram(problem, [m for m in _GRID if m < typical], 5 * END_RESOLUTION)
+    places = [min(max(typical, -1.0), 1.0)]
+    while diagram.search(places):
+        points = [
+            (m, b)
+            for b in diagram.branches
+            for m, at in b.curve.points.items()
+            if at.entropy > -TIE
+        ]
+        m_init, branch = min(
+            points, key=lambda pair: pair[0], default=(places[0], diagram.branches[0])
+        )
+        places = [m for m in _GRID if m < m_init]
+    if not diagram.branches:
+        raise ConvergenceError(
+            f"no all-plus fixed point of {problem.rule} converged: try a lower p"
+        )
     return branch, m_init

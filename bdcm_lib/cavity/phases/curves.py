@@ -1,6 +1,7 @@
 """Entropy curves of the four attractor types, and the dynamical phase transitions between them."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from itertools import pairwise
@@ -9,16 +10,51 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._support.archive import FilePath
-from ..._support.checks import real_number
+from ..._support.checks import real_number, whole_number
 from ...model.attractors import ATTRACTOR_TYPES
+from ...model.observables import Constraints
 from ...model.rules import Rule
+from ...model.trajectories import Ensemble
+from ..regular.layout import require_room, splits
+from ..regular.problem import RegularProblem, affordable
 from ..solvers import count_rule
 from .diagram import END_RESOLUTION, Diagram
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SCAN = (*(k / 20 for k in range(20)), 0.98, 0.995)
+_SCAN = (*(k / 20 for k in range(20)), 0.98, 0.995)  # where `transitions` compares the branches
+_SCAN_RESOLUTION = 0.03  # of the ends of branches there: a crossing refines them if it must
+_ANCHORS = (0.0, 0.9, 0.45)  # where every diagram is searched, with their negatives if need be
+_FEW = 5  # so few requested values are all searched
+
+
+def _diagram(
+    rule: Rule, p: Any, grid: Sequence[float], *options: Any
+) -> tuple[Diagram, tuple[str, ...]]:
+    """The diagram, searched wherever it may hide a branch; and the types that it compares."""
+    ensemble = Ensemble(whole_number("p", p), 2)
+    require_room(rule, ensemble, "sublattices" if splits(rule, ensemble) else "whole")
+    types: tuple[str, ...] = ATTRACTOR_TYPES
+    if not affordable(rule, Ensemble(ensemble.p)):
+        types = ("homogeneous", "partially_rattling")
+        message = f"at p={p} only the {' and '.join(types)} branches of {rule} are followed"
+        warnings.warn(f"{message}: the others do not split into sublattices", stacklevel=3)
+    diagram = Diagram(RegularProblem(ensemble, Constraints({}, {}), rule), grid, *options)
+    signs = (1,) if rule.is_flip_symmetric or min(grid, default=0) >= 0 else (1, -1)
+    diagram.search([sign * m + 0.0 for m in _ANCHORS for sign in signs])
+    while diagram.search(_in_doubt(diagram, grid)):
+        pass
+    return diagram, types
+
+
+def _in_doubt(diagram: Diagram, grid: Sequence[float]) -> Sequence[float]:
+    """A missed branch would lead where none does, or where the lead changes."""
+    if len(grid) <= _FEW or diagram.is_rugged:
+        return grid
+    leaders = {m: diagram.leader_at(m) for m in grid}
+    changes = [high for low, high in pairwise(grid) if leaders[low] is not leaders[high]]
+    return [*changes, *(m for m in grid if leaders[m] is None)]
 
 
 def binary_entropy(m: Any) -> Any:
@@ -47,9 +83,10 @@ def entropy_curves(
     """The entropy of each attractor type against the initial magnetisation.
 
     Each branch is followed until it ends or its entropy turns negative. Cycles longer than 2 are
-    not counted, and a rule with no single threshold may have a branch that is not found. For a
-    rule that ignores the node's own state and p > 6, only the homogeneous and partially rattling
-    branches are followed, with a warning.
+    not counted. Branches are found by the search of `solve`, at a few values of m_init and wherever
+    the lead changes; or at every value, if there are at most five or if a type has several
+    branches. For a rule that ignores the node's own state and p > 6, only the homogeneous and
+    partially rattling branches are followed, with a warning.
 
     Parameters
     ----------
@@ -84,7 +121,7 @@ def entropy_curves(
     wanted = {real_number("m_init", m, -1, 1) for m in given}
     fold = abs if rule.is_flip_symmetric else float  # then half of the range is a mirror image
     grid = sorted({fold(m) for m in wanted})
-    diagram = Diagram(rule, p, grid, END_RESOLUTION, executor, checkpoint)
+    diagram, _ = _diagram(rule, p, grid, END_RESOLUTION, executor, checkpoint)
     if m_init is None:
         for curve in (branch.curve for branch in diagram.branches):
             ends = [m for m in (min(curve.points), max(curve.points)) if m == fold(m)]
@@ -98,18 +135,8 @@ def entropy_curves(
         sign, leader = (1 if m == fold(m) else -1), diagram.leader_at(fold(m))
         for kind, (branch, found) in diagram.known_at(fold(m)).items():
             slope = sign * found.multipliers.get("m_init", 0.0)
-            rows.append(
-                (
-                    kind,
-                    m,
-                    found.entropy,
-                    sign * found.m_attr,
-                    found.rho,
-                    branch is leader,
-                    slope,
-                    True,
-                )
-            )
+            averages = (found.entropy, sign * found.m_attr, found.rho)
+            rows.append((kind, m, *averages, branch is leader, slope, True))
     for kind, gap in gaps:
         for m in {gap, -gap if fold is abs else gap} & wanted or {gap}:
             rows.append((kind, m, math.nan, math.nan, math.nan, False, math.nan, False))
@@ -153,18 +180,18 @@ def transitions(
     """
     import pandas as pd
 
-    diagram = Diagram(count_rule(rule), p, _SCAN, 0.03, executor, checkpoint)
+    diagram, compared = _diagram(count_rule(rule), p, _SCAN, _SCAN_RESOLUTION, executor, checkpoint)
     diagram.gaps()
     leaders = [(m, diagram.leader_at(m)) for m in _SCAN]
     rows = []
     for (low, below), (high, above) in pairwise(leaders):
-        if below and above and below.family.attractor_type != above.family.attractor_type:
+        if below and above and below.attractor_type != above.attractor_type:
             for m, *pair in diagram.crossings(low, high, below, above):
                 first, second = (branch.curve.nearest(m) for branch in pair)
-                types = (branch.family.attractor_type for branch in pair)
+                types = (branch.attractor_type for branch in pair)
                 checks = (first.entropy - second.entropy, max(first.residual, second.residual))
                 rows.append((m, first.entropy, first.entropy / binary_entropy(m), *types, *checks))
     columns = ["m_init", "entropy", "entropy_ratio", "below", "above", "entropy_gap", "residual"]
     table = pd.DataFrame(rows, columns=columns)
-    table.attrs["compared"] = diagram.types
+    table.attrs["compared"] = compared
     return table

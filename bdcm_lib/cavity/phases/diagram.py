@@ -2,72 +2,122 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
 from typing import Any
 
 from ..._support.archive import as_path
-from ..._support.checks import executor_or_none, whole_number
+from ..._support.checks import executor_or_none
 from ..._support.errors import ConvergenceError
 from ..._support.running import progress_bar
-from ...model.attractors import ATTRACTOR_TYPES
-from ...model.rules import Rule, is_threshold
-from ...model.trajectories import Ensemble
 from ...solution import Solution
-from ..regular.layout import require_room, splits
 from ..search.assembly import TIE
-from ..search.rivals import affordable
-from .branches import FAMILIES, Branch, Family, trace
+from ..search.candidates import COLD, Search
+from ..search.continuation import Curve
+from ..search.problem import Problem
+from .branches import Branch, at_m_init
 
 END_RESOLUTION = 2e-3  # to which the end of a curve is located
-_FINEST_RESOLUTION = 1e-6
+_FINEST_RESOLUTION = 1e-6  # of a transition
+_SAME_ENTROPY = 1e-7  # of one fixed point, found twice
+_MET = 1e-5  # the most by which two entropies may differ at a transition
 
 
 class Diagram:
-    """Every branch of a rule at one p."""
+    """The branches of `problem` and its subsets, as m_init runs over `grid`.
+
+    The search of `solve` finds them at some values of m_init, and continuation does the rest.
+    """
 
     def __init__(
         self,
-        rule: Rule,
-        p: Any,
+        problem: Problem,
         grid: Sequence[float],
         resolution: float,
-        executor: Any,
-        checkpoint: Any,
+        executor: Any = None,
+        checkpoint: Any = None,
     ) -> None:
-        p, executor = whole_number("p", p), executor_or_none(executor)
-        folder = None if checkpoint is None else as_path("checkpoint", checkpoint)
-        families = [Family(rule, Ensemble(p, c, end), kind, folder) for kind, c, end in FAMILIES]
-        families = [family for family in families if affordable(rule, family.ensemble)]
-        if rule.is_flip_symmetric and is_threshold(rule):  # then all-plus wins wherever m_init >= 0
-            families = [family for family in families if family.ensemble.frozen_spin != -1]
-        for ensemble in (family.ensemble for family in families):
-            require_room(rule, ensemble, "sublattices" if splits(rule, ensemble) else "whole")
-        self.types = tuple(
-            kind for kind in ATTRACTOR_TYPES if any(f.attractor_type == kind for f in families)
-        )
-        if self.types != ATTRACTOR_TYPES:
-            message = (
-                f"at p={p} only the {' and '.join(self.types)} branches of {rule} are followed"
-            )
-            warnings.warn(f"{message}: the others do not split into sublattices", stacklevel=3)
-        if folder is not None:
-            if folder.is_file():
-                raise ValueError(f"the checkpoint of a sweep is a folder, and {folder} is a file")
-            folder.mkdir(exist_ok=True)
-        self._grid = grid
+        self._folder = None if checkpoint is None else as_path("checkpoint", checkpoint)
+        if self._folder is not None:
+            if self._folder.is_file():
+                raise ValueError(
+                    f"the checkpoint of a sweep is a folder, and {self._folder} is a file"
+                )
+            self._folder.mkdir(exist_ok=True)
+        self._problem, self._grid, self._resolution = problem, grid, resolution
+        self._executor = executor_or_none(executor)
         self.branches: list[Branch] = []
-        follow = partial(trace, grid=grid, resolution=resolution)
+        self.searched: dict[float, float] = {}  # with the entropy that the leader must reach
+
+    @property
+    def is_rugged(self) -> bool:
+        """Whether a type has two branches that count something, so that it may have more."""
+        kinds = [
+            (branch.attractor_type, branch.problem.ensemble)
+            for branch in self.branches
+            if any(point.entropy > TIE for point in branch.curve.points.values())
+        ]
+        return len(set(kinds)) < len(kinds)
+
+    def search(self, places: Iterable[float]) -> bool:
+        """Search at each m_init, and follow what is new. Returns whether anything was."""
+        before, seeds = len(self.branches), []
         with closing(progress_bar("Following branches", unit=" points")) as bar:
-            traced = (
-                executor.map(follow, families)
-                if executor
-                else map(partial(follow, tick=bar.update), families)
+            for m_init in (m for m in places if m not in self.searched):
+                seeds += self._seeds(m_init)
+                bar.update()
+                if len(self.searched) > 1:  # the first two places together feed more workers
+                    self._follow(seeds, bar)
+            self._follow(seeds, bar)
+        return len(self.branches) > before
+
+    def _points(self, m_init: float) -> Iterator[tuple[Branch, Solution]]:
+        for branch in self.branches:
+            if branch.covers(m_init) and (found := branch.at(m_init, END_RESOLUTION)):
+                yield branch, found
+
+    def _seeds(self, m_init: float) -> list[Branch]:
+        """A branch of one point for each candidate, those of the narrowest ensemble first."""
+        problem = at_m_init(self._problem, m_init)
+        known = [found for _, found in self._points(m_init)]
+        found = Search(known, thrifty=problem.ensemble.p).survey(problem)
+        self.searched[m_init] = found.floor[0]
+        return [
+            Branch(
+                problem.within(each.solution.ensemble),
+                str(each.solution.attractor_type),
+                Curve({m_init: each.solution}),
+                each.origin != COLD,
+                self._folder,
             )
-            for branches in traced:
-                self.branches += branches
-                bar.update(sum(len(branch.curve.points) for branch in branches) if executor else 0)
+            for each in (*found.narrower, *found.own)
+        ]
+
+    def _is_new(self, seed: Branch) -> bool:
+        ((m_init, point),) = seed.curve.points.items()
+        rivals = [
+            found.entropy
+            for branch, found in self._points(m_init)
+            if branch.attractor_type == seed.attractor_type
+        ]
+        if rivals:  # only the largest of a type is reported
+            return point.entropy > max(*rivals, 0) + _SAME_ENTROPY
+        return point.entropy > -TIE or all(
+            b.attractor_type != seed.attractor_type for b in self.branches
+        )
+
+    def _follow(self, seeds: list[Branch], bar: Any) -> None:
+        """Use up `seeds`, one of each type at a time, since following one may explain the rest."""
+        follow = partial(Branch.follow, grid=self._grid, resolution=self._resolution)
+        while fresh := [seed for seed in seeds if self._is_new(seed)]:
+            batch = list({seed.attractor_type: seed for seed in fresh[::-1]}.values())[::-1]
+            seeds[:] = [seed for seed in fresh if all(seed is not taken for taken in batch)]
+            if self._executor:
+                self.branches += self._executor.map(follow, batch)
+            else:
+                self.branches += [follow(seed, tick=bar.update) for seed in batch]
+        seeds.clear()
 
     def _asked(self, m_init: float) -> bool:
         return min(self._grid, default=1) <= m_init <= max(self._grid, default=-1)
@@ -75,16 +125,15 @@ class Diagram:
     def known_at(self, m_init: float) -> dict[str, tuple[Branch, Solution]]:
         """For each type, its largest entropy among the branches that reach `m_init`."""
         best: dict[str, tuple[Branch, Solution]] = {}
-        for branch in self.branches:
-            found = branch.at(m_init, END_RESOLUTION) if branch.covers(m_init) else None
-            kind = branch.family.attractor_type
-            if found and (kind not in best or found.entropy > best[kind][1].entropy):
+        for branch, found in self._points(m_init):
+            kind = branch.attractor_type
+            if kind not in best or found.entropy > best[kind][1].entropy:
                 best[kind] = branch, found
         return best
 
     def gaps(self) -> list[tuple[str, float]]:
         """Each type and m_init at which a branch was lost, with a warning for each."""
-        lost = [(branch.family.attractor_type, m) for branch in self.branches for m in branch.gaps]
+        lost = [(branch.attractor_type, m) for branch in self.branches for m in branch.gaps]
         gaps = [(kind, m) for kind, m in lost if self._asked(m) and kind not in self.known_at(m)]
         for kind, m in gaps:
             message = f"the {kind} branch was lost at m_init = {m:g}, and is not compared beyond"
@@ -97,9 +146,9 @@ class Diagram:
         for branch, found in self.known_at(m_init).values():
             if found.entropy > entropy + TIE:
                 leader, entropy = branch, found.entropy
-        return (
-            None if any(branch.may_exceed(entropy, m_init) for branch in self.branches) else leader
-        )
+        if m_init in self.searched:  # the search knows better than a tangent
+            return leader if entropy > self.searched[m_init] - _SAME_ENTROPY else None
+        return None if any(b.may_exceed(entropy, m_init) for b in self.branches) else leader
 
     def crossings(
         self, low: float, high: float, below: Branch, above: Branch
@@ -135,11 +184,11 @@ class Diagram:
             return
         if not (first and second):  # one branch may have merged into the other
             first, second = below.at(left, math.inf), above.at(right, math.inf)
-        if not (first and second) or abs(first.entropy - second.entropy) > 1e-5:
+        if not (first and second) or abs(first.entropy - second.entropy) > _MET:
             raise ConvergenceError(
-                f"the lead passes from {below.family.attractor_type} to "
-                f"{above.family.attractor_type} between m_init = {low:g} and {high:g}, but the two "
+                f"the lead passes from {below.attractor_type} to "
+                f"{above.attractor_type} between m_init = {low:g} and {high:g}, but the two "
                 "entropies were not found to meet. Look at entropy_curves."
             )
-        if below.family.attractor_type != above.family.attractor_type:
+        if below.attractor_type != above.attractor_type:
             yield m_init, below, above

@@ -13,7 +13,7 @@ import numpy as np
 from .equations import RegularEquations
 
 _LARGEST_COST = 3e7  # of one positive update; beyond it the search for a proof is too slow
-_MARGIN = 1e-6
+_MARGIN = 1e-6  # by which log Z_node must be negative: far above its rounding
 
 
 def proven_empty(equations: RegularEquations) -> bool:
@@ -28,8 +28,7 @@ def proven_empty(equations: RegularEquations) -> bool:
     weights.log_node, weights.log_edge = [0 * w for w in weights.log_node], None
     equations.fast = False
 
-    def transposed(flat: np.ndarray) -> np.ndarray:
-        return np.concatenate([layout.transposed(flat, piece).ravel() for piece in layout.pieces])
+    transposed = layout.reversed
 
     def bound(variables: np.ndarray) -> tuple[float, np.ndarray]:
         u, multipliers = variables[: layout.size], variables[layout.size :]

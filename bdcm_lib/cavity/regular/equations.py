@@ -1,93 +1,136 @@
 """The BDCM equations on a random regular graph, where one message stands for all."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numba import njit
 
 from ...messages import Messages, normalised
-from ...model.observables import Constraints, Observable, tabulate
-from ...model.rules import GeneralRule, Rule
+from ...model.observables import Constraints, Observable
+from ...model.rules import AnyRule
 from ...model.trajectories import Ensemble
 from ...solution import Solution
 from ..search.assembly import assemble
-from ..search.mixing import TOLERANCE, Outcome
-from .layout import Form, Layout, Piece, layout_for, require_room, splits
+from ..search.mixing import TOLERANCE, FlatEquations, Outcome
+from ..search.multipliers import row_shares, warm_multipliers
+from .layout import LONGEST_UNSPLIT, Form, Layout, Piece, layout_for, require_room, splits
 from .weights import Weights
 
+_NOISE_SHARE = 1e-2  # of the residual, at which the fast kernel's error begins to hold it up
+_MOST_NOISY_UPDATES = 15  # in a row, before the accurate kernel takes over whatever it costs
 
-def row_shares(log_values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Split along the last axis into shares that sum to 1 and log totals, reusing the input.
 
-    An impossible row gets shares of 0 and a log total of 0.
+def log_update(
+    log_incoming: np.ndarray, log_weight: Any, d: int, neighbour_sum: Callable[..., np.ndarray]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The BDCM equation: χ(x, y) = weight · Σ [the rule holds at x] Π_k χ(y_k, x), k = 1..d - 1.
+
+    `log_incoming[x, y]` is log χ(y, x), and is used up. Besides log χ, this returns for each x the
+    chance that d independent neighbours obey the rule, and the log of their total message.
     """
-    top = log_values.max(axis=-1, keepdims=True)
-    top[top == -np.inf] = 0
-    log_values -= top
-    shares = np.exp(log_values, out=log_values)
-    total = np.maximum(shares.sum(axis=-1, keepdims=True), 1)
-    shares /= total
-    # A dying trajectory's logarithm is multiplied at every update, and would overflow.
-    return shares, np.maximum(top + np.log(total), -1e9)
+    shares, log_total = row_shares(log_incoming)
+    sums = neighbour_sum(shares)
+    log_chi = log_weight + (d - 1) * log_total + np.log(sums)
+    return log_chi, np.einsum("xy,xy->x", sums, shares), d * log_total[:, 0]
 
 
-def _log_sum(values: np.ndarray) -> float:
-    return float(np.logaddexp.reduce(values))
+@njit(cache=True, nogil=True)
+def _log_masses(log_free: np.ndarray, obeying: np.ndarray) -> tuple[float, float]:
+    """log Σ exp(`log_free`) over the possible senders: times `obeying`, and as it is."""
+    kept, free = -np.inf, -np.inf
+    for x in range(len(obeying)):
+        if obeying[x] > 0:
+            kept = np.logaddexp(kept, log_free[x] + np.log(obeying[x]))
+            free = np.logaddexp(free, log_free[x])
+    return kept, free
+
+
+@njit(cache=True, nogil=True)
+def _weigh(
+    log_star: np.ndarray, new: np.ndarray, old: np.ndarray, star: np.ndarray, change: np.ndarray
+) -> tuple[float, float]:
+    """Fill `star`, summing to 1, and `change`. Return the log of the sum, and the mean change."""
+    top, total, moment = -1e300, 1e-300, 0.0
+    for value in log_star:
+        top = max(top, value)
+    for i in range(len(star)):
+        star[i], change[i] = np.exp(log_star[i] - top), new[i] - old[i] if new[i] > -np.inf else 0.0
+        total += star[i]
+        moment += star[i] * change[i]
+    for i in range(len(star)):
+        star[i] /= total
+    return top + np.log(total), moment / total
+
+
+@njit(cache=True, nogil=True)
+def _distance(
+    mirror: np.ndarray, star: np.ndarray, change: np.ndarray, relevance: np.ndarray, offset: float
+) -> float:
+    """Fill `relevance`, centre `change`, and return how far that moves the edge marginal."""
+    total = 0.0
+    for i in range(len(star)):
+        relevance[i], change[i] = star[i] + mirror[i], change[i] - offset
+        moved = change[i] if abs(change[i]) < 1e-3 else np.expm1(min(change[i], 300.0))
+        total += relevance[i] * abs(moved)
+    return total / 2
 
 
 def _choose_layout(
-    rule: Rule | GeneralRule, ensemble: Ensemble, constraints: Constraints, symmetric_start: bool
+    rule: AnyRule, ensemble: Ensemble, constraints: Constraints, start: Messages | None, whole: bool
 ) -> tuple[Layout, dict[Observable, np.ndarray]]:
-    """The smallest layout that is exact, and the tables of the observables that matter in it."""
-    if splits(rule, ensemble) and set(constraints.keys) <= {"m_init", "m_attr"}:
+    """The smallest layout that holds `start`, and the tables of the observables that matter."""
+    keys, factors = constraints.keys, start.factors if start else ()
+    apart = not whole and (len(factors) != 1 or ensemble.p > LONGEST_UNSPLIT)
+    if apart and splits(rule, ensemble) and set(keys) <= {"m_init", "m_attr"}:
         layout = layout_for(rule, ensemble, "sublattices")
         return layout, {
-            key: tabulate(key, layout.blocks[0].senders, ensemble.p) for key in constraints.keys
+            key: constraints.table(key, layout.blocks[0].senders, ensemble) for key in keys
         }
-    symmetric = isinstance(rule, Rule) and rule.is_flip_symmetric and not ensemble.frozen_spin
-    require_room(rule, ensemble, "half" if symmetric else "whole")
-    senders = ensemble.trajectories(rule.states)
-    tables = {key: tabulate(key, senders, ensemble.p) for key in constraints.keys}
-    values = {**constraints.fix, **constraints.tilt}
-    # Symmetry holds an odd observable at zero by itself.
-    even = {
-        key: table
-        for key, table in tables.items()
-        if values[key] != 0 or not np.array_equal(table, -np.flip(table))
-    }
-    halve = (
-        symmetric and symmetric_start and all(np.array_equal(t, np.flip(t)) for t in even.values())
-    )
+    halve = not whole and bool(rule.code) and rule.mirrors(0) and not ensemble.frozen_spin
+    require_room(rule, ensemble, "half" if halve else "whole")
+    halve = halve and constraints.mirror(ensemble, tuple(rule.states))
+    if halve and start:
+        halve = not start.ensemble.frozen_spin and all(
+            np.array_equal(f, np.flip(f)) for f in factors
+        )
     form: Form = "half" if halve else "whole"
-    return layout_for(rule, ensemble, form), even if halve else tables
+    layout = layout_for(rule, ensemble, form)
+    tables = {key: constraints.table(key, layout.blocks[0].senders, ensemble) for key in keys}
+    # Symmetry holds an odd observable at zero by itself.
+    return layout, {k: t for k, t in tables.items() if not halve or np.array_equal(t, np.flip(t))}
 
 
-class RegularEquations:
-    """The update of log χ for one rule, ensemble and set of constraints."""
+class RegularEquations(FlatEquations):
+    """The update of log χ for one rule, ensemble and set of constraints. See `Equations`."""
 
     def __init__(
         self,
-        rule: Rule | GeneralRule,
+        rule: AnyRule,
         ensemble: Ensemble,
         constraints: Constraints,
         start: Messages | None = None,
+        whole: bool = False,
     ) -> None:
-        symmetric = start is None or all(np.array_equal(f, np.flip(f)) for f in start.factors)
-        self.layout, tables = _choose_layout(rule, ensemble, constraints, symmetric)
-        self.constraints, self._start = constraints, start
-        self.weights = Weights(self.layout, constraints, tables)
+        self.layout, tables = _choose_layout(rule, ensemble, constraints, start, whole)
+        self.constraints, self.weights = constraints, Weights(self.layout, constraints, tables)
         self.spans, self.each = [piece.span for piece in self.layout.pieces], self.layout.each
         # Logarithms grow with d, and their rounding with them.
         self.tolerance = TOLERANCE * max(1, self.layout.degree / 20)
         self.fast = any(block.has_transform for block in self.layout.blocks)
-        self.kernel_error, self._noisy_updates = 0.0, 0
+        self.kernel_error, self._noisy_updates, self.is_empty = 0.0, 0, self.weights.is_empty
         self._price_of_accuracy = max(b.exact.cost / (b.work() + 1e5) for b in self.layout.blocks)
         self.updated, self._star, self.change, self.relevance = np.empty((4, self.layout.size))
         support = self.weights.support
         self._impossible = None if support is None or support.all() else ~support
+        self._fitted = False
+        if not self.is_empty:
+            self.log_message = self._initial(start)
 
-    def initial(self) -> np.ndarray:
+    def _initial(self, start: Messages | None) -> np.ndarray:
         """The message to start from: the given one, or else that of independent trajectories."""
-        layout, weights, start = self.layout, self.weights, self._start
+        layout, weights = self.layout, self.weights
         if start is None:
             log_message = layout.flat([w[:, None] for w in weights.log_node])
             log_message += 0 if weights.log_edge is None else weights.log_edge
@@ -96,93 +139,114 @@ class RegularEquations:
             log_message = layout.flat(
                 [start.log_start(layout.ensemble, a.senders, b.senders) for a, b in pairs]
             )
-            known = {key: start.multipliers.get(key, 0.0) for key in weights.targets}
-            weights.shift(
-                {k: v - weights.multipliers[k] for k, v in known.items() if math.isfinite(v)}
-            )
+            weights.shift(warm_multipliers(start, weights.targets))
         if self._impossible is not None:
             log_message[self._impossible] = -np.inf
-        weights.refit(log_message)
         return log_message
+
+    def reversed(self, flat: np.ndarray) -> np.ndarray:
+        return self.layout.reversed(flat)
 
     def _send(self, log_message: np.ndarray, piece: Piece) -> tuple[float, float]:
         """Update a piece. Returns its log share of Z_node, and of that with no rule to obey."""
-        block, d = self.layout.blocks[piece.block], self.layout.degree
-        shares, log_total = row_shares(self.layout.transposed(log_message, piece))
-        sums = block.sum(shares, piece.rows, self.fast)
-        np.maximum(sums, block.floor(self.fast), out=sums)
-        log_scale = self.weights.log_node[piece.block][piece.rows, None] + (d - 1) * log_total
-        updated = np.log(sums, out=piece.of(self.updated))
-        updated += log_scale
+        layout, block, updated = (
+            self.layout,
+            self.layout.blocks[piece.block],
+            piece.of(self.updated),
+        )
+        log_node = self.weights.log_node[piece.block][piece.rows]
+        updated[:], obeying, log_free = log_update(
+            layout.transposed(log_message, piece),
+            log_node[:, None],
+            layout.degree,
+            lambda shares: np.maximum(
+                block.sum(shares, piece.rows, self.fast), block.floor(self.fast)
+            ),
+        )
         if self.weights.log_edge is not None:
             updated += piece.of(self.weights.log_edge)
         if self._impossible is not None:
             updated[piece.of(self._impossible)] = -np.inf
-        obeying = np.einsum("xy,xy->x", sums, shares)
-        log_mass = (log_scale + log_total)[obeying > 0, 0]
-        return _log_sum(log_mass + np.log(obeying[obeying > 0])), _log_sum(log_mass)
+        return _log_masses(log_node + log_free, obeying)
 
     def send(self, log_message: np.ndarray) -> None:
         """Fill `updated` at the present multipliers, and estimate the kernel's relative error."""
         layout = self.layout
         results = self.each(lambda piece: self._send(log_message, piece), layout.pieces)
-        obeying, free = layout.by_block(np.logaddexp, results).T
-        floors = np.log([block.floor(self.fast) for block in layout.blocks])
-        self.kernel_error = float(np.exp(np.minimum(floors + free - obeying, 0)).sum())
+        errors = (
+            math.exp(min(math.log(block.floor(self.fast)) + free - obeying, 0))
+            for block, (obeying, free) in zip(
+                layout.blocks, layout.by_block(np.logaddexp, results).tolist(), strict=True
+            )
+        )
+        self.kernel_error = sum(errors)
 
-    def update(self, log_message: np.ndarray) -> float:
+    def update(self) -> float:
         """One update, with the multipliers chosen inside it. Returns the residual."""
-        self.send(log_message)
-        residual = self.weights.refit(self.updated) + self._compare(log_message)
+        if not self._fitted:
+            self.weights.refit(self.log_message)
+        self._fitted = True
+        self.send(self.log_message)
+        residual = self.weights.refit(self.updated) + self._compare(self.log_message)
         # A wild step can spoil the estimate for a while, and the positive kernel may be far dearer.
-        noisy = self.fast and self.kernel_error > max(self.tolerance, 1e-2 * residual)
+        noisy = self.fast and self.kernel_error > max(self.tolerance, _NOISE_SHARE * residual)
         self._noisy_updates = self._noisy_updates + 1 if noisy else 0
-        if self._noisy_updates > min(self._price_of_accuracy / 4, 15):
+        if self._noisy_updates > min(self._price_of_accuracy / 4, _MOST_NOISY_UPDATES):
             for block in self.layout.blocks:
                 block.require_exact()
             self.fast = False
-        return max(residual, self.kernel_error)
+        residual = max(residual, self.kernel_error)
+        return residual if residual >= self.tolerance else residual + self._hidden_mass()
+
+    def _hidden_mass(self) -> float:
+        """The residual is blind to pairs that have weight only before the update, or only after."""
+        old, new = self.log_message, self.updated
+        self._log_z_node, self._log_z_edge, log_z_new = (
+            float(self.log_normalisers(*pair).sum())
+            for pair in ((new, old), (old, old), (new, new))
+        )
+        mismatch = abs(2 * self._log_z_node - self._log_z_edge - log_z_new)
+        return 0.0 if mismatch < 10 * self.tolerance else mismatch
 
     def _compare(self, log_message: np.ndarray) -> float:
         """Fill `change` and `relevance`; return how far the update moves the edge marginal."""
         layout = self.layout
 
-        def marginal(piece: Piece) -> tuple[float, float, float]:
-            star = self.weights.log_pair(self.updated, log_message, piece)
-            top = max(float(star.max()), -1e300)
-            star = np.exp(star - top, out=piece.of(self._star))
-            change = piece.of(self.change)
-            with np.errstate(invalid="ignore"):
-                np.subtract(piece.of(self.updated), piece.of(log_message), out=change)
-            if self._impossible is not None:
-                change[piece.of(self._impossible)] = 0
-            return top, float(star.sum()), float(np.einsum("xy,xy->", star, change))
-
-        tops, totals, moments = np.transpose(self.each(marginal, layout.pieces))
-        owners = np.array([piece.block for piece in layout.pieces])
-        offsets = []  # of the change: the scale of a message means nothing
-        for b in range(len(layout.blocks)):
-            mine = owners == b
-            scales = np.exp(tops[mine] - tops[mine].max())
-            tops[mine] = scales / (scales @ totals[mine])
-            offsets.append(tops[mine] @ moments[mine])
-        for piece, scale in zip(layout.pieces, tops, strict=True):
-            self._star[piece.span] *= scale
+        def marginal(piece: Piece) -> tuple[float, float]:
+            log_star, span = self.weights.log_pair(self.updated, log_message, piece), piece.span
+            arrays = (self.updated[span], log_message[span], self._star[span], self.change[span])
+            return _weigh(log_star.ravel(), *arrays)
 
         def distance(piece: Piece) -> float:
-            relevance = piece.of(self.relevance)
-            np.add(layout.transposed(self._star, piece), piece.of(self._star), out=relevance)
-            change = piece.of(self.change)
-            change -= offsets[piece.block]
-            moved = np.abs(np.expm1(np.minimum(change, 300)))
-            return float(np.einsum("xy,xy->", relevance, moved)) / 2
+            arrays = (self._star[piece.span], self.change[piece.span], self.relevance[piece.span])
+            return _distance(
+                layout.transposed(self._star, piece).ravel(), *arrays, offsets[piece.block]
+            )
 
+        parts = self.each(marginal, layout.pieces)
+        log_totals = layout.by_block(np.logaddexp, [part[0] for part in parts]).tolist()
+        offsets = [0.0] * len(log_totals)  # of the change: the scale of a message means nothing
+        for piece, (log_mass, mean_change) in zip(layout.pieces, parts, strict=True):
+            share = math.exp(log_mass - log_totals[piece.block])
+            self._star[piece.span] *= share
+            offsets[piece.block] += share * mean_change
         return sum(self.each(distance, layout.pieces))
 
-    def messages(self, log_message: np.ndarray) -> Messages:
-        """A copy of a message, with the present weights."""
+    def trouble(self) -> str:
+        if self.kernel_error > self.tolerance and not self.fast:
+            return (
+                "The message spans more decades than double precision holds: lower p, or ask for "
+                "less extreme values."
+            )
+        return (
+            "The values may lie past the end of a branch. Try approaching them in small steps, "
+            "passing each solution as init; or a stricter attractor condition; or init=error.state."
+        )
+
+    def messages(self, log_message: np.ndarray | None = None) -> Messages:
+        """A copy of the message, or of the given one, with the present weights."""
         layout, weights = self.layout, self.weights
-        factors = layout.unfolded(log_message)
+        factors = layout.unfolded(self.log_message if log_message is None else log_message)
         for factor in factors:
             factor -= factor.max()
         return Messages(
@@ -205,12 +269,9 @@ class RegularEquations:
         sums = layout.by_block(np.logaddexp, self.each(log_sum, layout.pieces))
         return sums + (math.log(2) if layout.form == "half" else 0)
 
-    def solution(self, log_message: np.ndarray, outcome: Outcome) -> Solution:
-        """The result, once the update of `log_message` has converged."""
+    def solution(self, outcome: Outcome) -> Solution:
         layout, ensemble = self.layout, self.layout.ensemble
-        log_z_node = self.log_normalisers(self.updated, log_message)
-        log_z_edge = self.log_normalisers(log_message, log_message)
-        free_entropy = float((log_z_node - layout.degree / 2 * log_z_edge).sum())
+        free_entropy = self._log_z_node - layout.degree / 2 * self._log_z_edge
         messages = self.messages(self.updated)
         log_pair = messages.factors[0] + messages.factors[-1].T
         edge = normalised(

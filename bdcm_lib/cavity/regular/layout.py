@@ -16,40 +16,34 @@ import numpy as np
 from ..._support.checks import require_memory
 from ..._support.running import thread_count, thread_map
 from ...messages import sublattice_times
-from ...model.rules import GeneralRule, Rule
+from ...model.rules import AnyRule, as_rule
 from ...model.trajectories import Ensemble
-from ..kernels.plain import PlainKernel, plain_memory
-from ..kernels.positive import PositiveKernel, positive_estimate
+from ..kernels.positive import PositiveKernel
+from ..kernels.selection import POSITIVE_FLOOR, Kernel, estimate, kernel_for, message_entries
 from ..kernels.transform import TransformKernel
 from ..search.mixing import history_length
 
 Form = Literal["whole", "half", "sublattices"]
 
-POSITIVE_FLOOR = 1e-300
+LONGEST_UNSPLIT = 6  # past this p, a whole message costs too much beside its two sublattices
 _TRANSFORM_FROM = 30_000  # multiplications of the positive kernel, below which it is as fast
 _PIECE_ENTRIES = 32_768  # keeps a piece in cache
 _PIECE_WORK = (1e6, 1e8)  # enough to be worth a thread; little enough for Ctrl-C to act soon
 
 
-def splits(rule: Rule | GeneralRule, ensemble: Ensemble) -> bool:
+def splits(rule: AnyRule, ensemble: Ensemble) -> bool:
     """Whether x at even times and its neighbours at odd times evolve apart from the rest."""
-    if not isinstance(rule, Rule) or not rule.ignores_own_state or len(ensemble.free_times) < 2:
+    if not rule.ignores_own_state or len(ensemble.free_times) < 2:
         return False
     even_cycle = ensemble.c % 2 == 0 and ensemble.attractor == "any"
     return even_cycle or bool(ensemble.frozen_spin) or not ensemble.closed
 
 
-def require_room(rule: Rule | GeneralRule, ensemble: Ensemble, form: Form) -> None:
+def require_room(rule: AnyRule, ensemble: Ensemble, form: Form) -> None:
     """Refuse a problem that does not fit, before anything is built."""
-    d, axes = rule.degree or 0, min(ensemble.p + ensemble.c, 10**6)
-    if isinstance(rule, Rule):
-        axes = min(ensemble.free_times.stop, axes)
-        log_entries = axes * math.log(2 if form == "sublattices" else 4)
-        kernel = positive_estimate(d, 1)[0]
-    else:
-        log_entries = 2 * axes * math.log(len(rule.states))
-        kernel = plain_memory(rule, d, ensemble) if axes < 100 else math.inf
-    entries = math.exp(min(log_entries, 500)) * {"whole": 1, "half": 0.5, "sublattices": 2}[form]
+    d, entries = rule.degree or 0, message_entries(rule, ensemble)
+    entries = {"whole": entries, "half": entries / 2, "sublattices": 2 * math.sqrt(entries)}[form]
+    kernel = estimate(rule, d, Ensemble(0) if rule.code else ensemble)[0]  # a code has a fast one
     needed = entries * 8 * (history_length(entries, 8) + 10) + kernel
     what = f"d={d}, p={ensemble.p}, c={ensemble.c}"
     require_memory(needed, what, "Lower p: each step multiplies the memory.")
@@ -58,21 +52,19 @@ def require_room(rule: Rule | GeneralRule, ensemble: Ensemble, form: Form) -> No
 class Block:
     """One factor of the message: its senders, and the kernels that sum over their neighbours."""
 
-    def __init__(
-        self, rule: Rule | GeneralRule, ensemble: Ensemble, own: range, seen: range
-    ) -> None:
+    def __init__(self, rule: AnyRule, ensemble: Ensemble, own: range, seen: range) -> None:
         self.degree, self._axes = rule.degree or 0, len(seen)
-        self.exact: PositiveKernel | PlainKernel
-        if isinstance(rule, Rule):
+        self.exact: Kernel
+        if rule.code:
             self.senders = ensemble.spins(own)
-            self._gates = ensemble.gates(rule, self.senders, seen)
+            self._gates = ensemble.gates(as_rule(rule), self.senders, seen)
             self.exact = PositiveKernel(self._gates)
             self.has_transform = (
                 self.degree > 2 and self.exact.cost > _TRANSFORM_FROM and len(seen) > 1
             )
         else:
             self.senders = ensemble.trajectories(rule.states)
-            self.exact = PlainKernel(rule, ensemble, [1] * self.degree)
+            self.exact = kernel_for(rule, ensemble, [1] * self.degree)
             self.has_transform = False
         self._one_differs = np.eye(1, self.degree, dtype=np.int64)
 
@@ -132,7 +124,7 @@ class Piece:
 class Layout:
     """The blocks and pieces for one rule and ensemble."""
 
-    def __init__(self, rule: Rule | GeneralRule, ensemble: Ensemble, form: Form) -> None:
+    def __init__(self, rule: AnyRule, ensemble: Ensemble, form: Form) -> None:
         self.rule, self.ensemble, self.form = rule, ensemble, form
         self.degree = rule.degree or 0
         self.states = tuple(rule.states)
@@ -173,7 +165,7 @@ class Layout:
 
     def by_block(self, combine: np.ufunc, values: Sequence[Any]) -> np.ndarray:
         """Reduce one value per piece to one per block."""
-        return combine.reduceat(values, self._first_pieces)
+        return combine.reduceat(values, self._first_pieces) if self._threaded else np.array(values)
 
     def matrix(self, flat: np.ndarray, b: int) -> np.ndarray:
         """The stored rows of block `b`."""
@@ -188,6 +180,10 @@ class Layout:
         result[:, : len(partner)] = partner[:, piece.rows].T
         result[:, len(partner) :] = partner[::-1, ::-1][:, piece.rows].T
         return result
+
+    def reversed(self, flat: np.ndarray) -> np.ndarray:
+        """`transposed`, for the whole array."""
+        return np.concatenate([self.transposed(flat, piece).ravel() for piece in self.pieces])
 
     def unfolded(self, flat: np.ndarray) -> tuple[np.ndarray, ...]:
         """New arrays with every row of every block."""
@@ -228,10 +224,10 @@ class Layout:
         return self.close(np.ones(self.size, dtype=bool))
 
 
-_cached_layout = lru_cache(maxsize=16)(Layout)
+_cached_layout = lru_cache(maxsize=64)(Layout)
 
 
-def layout_for(rule: Rule | GeneralRule, ensemble: Ensemble, form: Form) -> Layout:
+def layout_for(rule: AnyRule, ensemble: Ensemble, form: Form) -> Layout:
     """A layout, reused between calls unless the rule is a function, which may have changed."""
     require_room(rule, ensemble, form)
-    return (_cached_layout if isinstance(rule, Rule) else Layout)(rule, ensemble, form)
+    return (_cached_layout if rule.code else Layout)(rule, ensemble, form)

@@ -5,19 +5,8 @@ import math
 import numpy as np
 
 from ...model.observables import Constraints, Observable, on_edges, tabulate
-from ..search.multipliers import class_log_sums, fit_multipliers
+from ..search.multipliers import MultiplierFit, class_log_sums, extreme_side
 from .layout import Layout, Piece
-
-
-def extreme_side(values: np.ndarray, target: float) -> int | None:
-    """-1 or +1 if `target` is the least or greatest of `values`, 0 if between, None if outside."""
-    if not values.size:
-        return None
-    low, high = float(values.min()), float(values.max())
-    slack = 1e-13 * max(abs(low), abs(high))
-    if not low - slack <= target <= high + slack:
-        return None
-    return 1 if target >= high - slack else -1 if target <= low + slack else 0
 
 
 class Weights:
@@ -31,7 +20,8 @@ class Weights:
         self, layout: Layout, constraints: Constraints, tables: dict[Observable, np.ndarray]
     ) -> None:
         self._layout, self._tables = layout, tables
-        self.multipliers = dict(constraints.tilt) | dict.fromkeys(constraints.fix, 0.0)
+        self._node_values = {key: self._by_block(key) for key in tables if tables[key].ndim == 1}
+        self.multipliers = constraints.multipliers
         self.log_node = [np.zeros(len(block.senders)) for block in layout.blocks]
         self.log_edge: np.ndarray | None = None
         self.support = layout.support
@@ -46,7 +36,7 @@ class Weights:
         if self.targets and not self.is_empty:
             self._group_entries()
 
-    def _node_values(self, key: Observable) -> list[np.ndarray]:
+    def _by_block(self, key: Observable) -> list[np.ndarray]:
         if self._layout.form != "sublattices":
             return [self._tables[key]]
         ensemble = self._layout.ensemble
@@ -58,10 +48,16 @@ class Weights:
         """G for every entry."""
         if on_edges(key):
             return self._layout.flat([2 / self._layout.degree * self._tables[key]])
-        values = self._node_values(key)
+        values = self._node_values[key]
         return self._layout.flat(
             [f[:, None] + g for f, g in zip(values, values[::-1], strict=True)]
         )
+
+    def in_message(self, key: Observable) -> np.ndarray:
+        """The part of G that the message itself carries, for every entry."""
+        if on_edges(key):
+            return self.exponent(key)
+        return self._layout.flat([f[:, None] for f in self._node_values[key]])
 
     def _add(self, key: Observable, shift: float, log_message: np.ndarray | None = None) -> None:
         if self._tables[key].ndim == 2:
@@ -70,7 +66,7 @@ class Weights:
             if log_message is not None:
                 log_message += change
             return
-        for b, values in enumerate(self._node_values(key)):
+        for b, values in enumerate(self._node_values[key]):
             self.log_node[b] -= shift * values
             if log_message is not None:
                 matrix = self._layout.matrix(log_message, b)
@@ -106,8 +102,10 @@ class Weights:
             values = np.unique(exponent)
             labels = labels * len(values) + np.searchsorted(values, exponent)
             labels = np.searchsorted(np.unique(labels), labels)
-        self._labels, self._features = labels, np.empty((labels.max() + 1, len(exponents)))
-        self._features[labels] = exponents.T
+        features = np.empty((1, labels.max() + 1, len(exponents)))
+        features[0, labels] = exponents.T
+        self._labels, self._classes = labels, features.shape[1]
+        self._fit = MultiplierFit(features, list(self.targets.values()))
 
     def log_pair(self, first: np.ndarray, second: np.ndarray, piece: Piece) -> np.ndarray:
         """log of first(x, y) · second(y, x) / a(x, y): an edge marginal, not yet normalised."""
@@ -125,11 +123,10 @@ class Weights:
 
         def masses(piece: Piece) -> np.ndarray:
             pair = self.log_pair(log_message, log_message, piece).ravel()
-            return class_log_sums(pair, self._labels[piece.span], len(self._features))
+            return class_log_sums(pair, self._labels[piece.span], self._classes)
 
         pieces = [piece for piece in layout.pieces if piece.block == 0]
         log_masses = np.logaddexp.reduce(layout.each(masses, pieces), axis=0)
-        targets = np.array(list(self.targets.values()))
-        shifts, miss = fit_multipliers([(log_masses[None], self._features)], targets)
-        self.shift(dict(zip(self.targets, shifts.tolist(), strict=True)), log_message)
+        shifts, miss = self._fit(log_masses[None])
+        self.shift(dict(zip(self.targets, shifts, strict=True)), log_message)
         return miss

@@ -11,7 +11,7 @@ from ..._support.checks import real_number, require_memory, whole_number
 from ..._support.errors import ConvergenceError
 from ..._support.running import progress_bar, thread_map
 from ...solution import Solution
-from ..regular.equations import row_shares
+from ..search.multipliers import row_shares
 from .stability import FixedPoint
 
 _WINDOW = 40  # sweeps over which the population's trend is judged

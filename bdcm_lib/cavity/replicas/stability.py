@@ -11,8 +11,8 @@ from ..._support.errors import ConvergenceError
 from ..._support.running import progress_bar
 from ...messages import normalised
 from ...solution import Solution
-from ..regular.equations import row_shares
 from ..regular.layout import Layout, Piece, layout_for
+from ..search.multipliers import row_shares
 
 _NEGLIGIBLE = 1e-20  # share of the edge marginal, below which a pair is not perturbed
 _LARGEST_LOSS = 1e-7  # of the marginal, that the fast kernel may leave unperturbed
@@ -44,7 +44,7 @@ class FixedPoint:
     def of(cls, solution: Any) -> "FixedPoint":
         if not isinstance(solution, Solution):
             raise TypeError(f"need a Solution from solve, not {solution!r}")
-        messages = solution._fixed_point()
+        messages = solution.require_fixed_point()
         if messages.on_graph or solution.rule is None:
             raise ValueError("need a Solution from solve, on a regular graph and with its rule")
         factors, log_edge = messages.factors, messages.log_edge_weight

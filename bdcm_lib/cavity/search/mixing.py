@@ -1,33 +1,21 @@
-"""Find a fixed point of log χ: Anderson mixing, guarded against saddles."""
+"""How to step towards a fixed point of log χ: Anderson mixing, guarded against saddles."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numba import njit
 
 from ..._support.checks import machine_memory
-from ..._support.running import progress_bar
+from .multipliers import solve_definite
 
-TOLERANCE = 1e-11
-
-
-class Equations(Protocol):
-    """A fixed-point problem on one flat array of log messages, handled in spans."""
-
-    spans: list[slice]
-    change: np.ndarray  # what the last update would add to each entry
-    relevance: np.ndarray  # each entry's share of the edge marginal
-    tolerance: float
-
-    def update(self, log_message: np.ndarray) -> float:
-        """Fill `change` and `relevance`, and return the residual."""
-
-    def each(self, work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
-        """Map `work` over `pieces`, in threads if that pays."""
+TOLERANCE = 1e-11  # of the edge marginal: a few hundred roundings above what doubles can reach
+_LONGEST_MOVE = 1e4  # a dying pair's logarithm would double at each step, and swamp the others
+_RIDGE = 1e-12  # keeps the fit finite when past steps are nearly parallel
 
 
 @dataclass(frozen=True)
@@ -35,6 +23,7 @@ class Schedule:
     """How to iterate."""
 
     step: float = 1.0  # the share of each update that is taken
+    lag: float = 0.0  # the share of that step withheld from the symmetric part of log χ
     history: int = 30
     mix_below: float = math.inf  # plain steps until the residual is this small
     reach: float = 2.0  # the most that mixing may add to a logarithm in one step
@@ -43,13 +32,44 @@ class Schedule:
     limit: int = 1000
 
 
+# The entropy is a maximum over the symmetric part of log χ and a minimum over the rest. With a
+# lag the iteration therefore climbs, and reaches maxima that repel any plain damping.
+ASCENT = Schedule(step=0.5, lag=0.5, patience=100)
+CREEP = Schedule(step=0.2, lag=0.7, mix_below=1e-3, patience=300, limit=3000)
+
+
 @dataclass(frozen=True)
 class Outcome:
     """How an iteration ended."""
 
-    converged: bool
     residual: float
     iterations: int
+
+
+class FlatEquations(ABC):
+    """The stepping of equations whose message is one flat array of logarithms, cut into spans."""
+
+    log_message: np.ndarray
+    change: np.ndarray  # what the last update would add to each entry
+    relevance: np.ndarray  # each entry's share of the edge marginal
+    spans: list[slice]
+    each: Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]  # a map, perhaps in threads
+    _mixer: "_Anderson | None" = None
+
+    @abstractmethod
+    def reversed(self, flat: np.ndarray) -> np.ndarray:
+        """A new array with sender and receiver exchanged."""
+
+    def advance(self, schedule: Schedule, mixed: bool) -> None:
+        """See `Equations`."""
+        self.change.clip(-_LONGEST_MOVE, _LONGEST_MOVE, out=self.change)
+        if schedule.lag:
+            self.change -= schedule.lag / 2 * (self.change + self.reversed(self.change))
+        if mixed:
+            self._mixer = self._mixer or _Anderson(len(self.change), schedule)
+            self._mixer.advance(self)
+        else:
+            self.log_message += schedule.step * self.change
 
 
 def history_length(size: float, wanted: int) -> int:
@@ -63,15 +83,13 @@ class _Anderson:
     The history holds differences, for which single precision is enough.
     """
 
-    def __init__(self, equations: Equations, schedule: Schedule) -> None:
-        size = len(equations.change)
-        slots = history_length(size, schedule.history) + 1
-        self._equations, self._schedule = equations, schedule
+    def __init__(self, size: int, schedule: Schedule) -> None:
+        slots, self._schedule = history_length(size, schedule.history) + 1, schedule
         self._changes, self._moves = np.empty((2, slots, size), np.float32)
         self._count = 0
 
-    def advance(self, log_message: np.ndarray) -> None:
-        equations, slots, step = self._equations, len(self._changes), self._schedule.step
+    def advance(self, equations: FlatEquations) -> None:
+        log_message, slots, step = equations.log_message, len(self._changes), self._schedule.step
         used = (self._count - 1 - np.arange(min(self._count, slots - 1))) % slots
         history = (self._changes, self._moves, used, step, equations.change)
 
@@ -82,8 +100,9 @@ class _Anderson:
         table = reduce(np.add, equations.each(products, equations.spans))
         if len(used) > 1:
             gram, overlaps = table[:-1], table[-1]
-            weights = _least_squares(gram)
-            if self._schedule.guarded and step * gram[-1, -1] < overlaps[:-1] @ weights:
+            weights = solve_definite(gram[:-1, :-1].copy(), gram[-1, :-1], _RIDGE)
+            opposed = self._schedule.guarded and step * gram[-1, -1] < overlaps[:-1] @ weights
+            if opposed or not math.isfinite(weights.sum()):
                 weights[:], self._count = 0, 0
         pending, reach = self._count % slots, self._schedule.reach
 
@@ -92,48 +111,6 @@ class _Anderson:
 
         equations.each(move, equations.spans)
         self._count += 1
-
-
-def _least_squares(gram: np.ndarray) -> np.ndarray:
-    """Solve the normal equations, given the Gram matrix with the right-hand side last."""
-    norms = np.sqrt(gram.diagonal()[:-1]) + 1e-150
-    scaled = gram[:-1, :-1] / norms / norms[:, None] + 1e-12 * np.eye(len(norms))
-    return np.linalg.solve(scaled, gram[:-1, -1] / norms) / norms
-
-
-def iterate(
-    equations: Equations,
-    log_message: np.ndarray,
-    schedule: Schedule,
-    after_update: Callable[[], None] | None = None,
-) -> Outcome:
-    """Iterate `log_message` in place, until it converges or stops making headway."""
-    mixer = _Anderson(equations, schedule)
-    best, best_at, mixing = math.inf, 0, False
-    bar = progress_bar("Solving", unit=" updates") if len(equations.spans) > 2 else None
-    try:
-        for done in range(1, schedule.limit + 1):
-            residual = equations.update(log_message)
-            if residual < equations.tolerance:
-                return Outcome(True, residual, done)
-            if residual < 0.8 * best:
-                best, best_at = residual, done
-            if math.isnan(residual) or done - best_at > schedule.patience:
-                break
-            mixing = mixing or residual < schedule.mix_below
-            if mixing:
-                mixer.advance(log_message)
-            else:
-                log_message += schedule.step * equations.change
-            if after_update:
-                after_update()
-            if bar is not None:
-                bar.set_postfix_str(f"residual {residual:.0e}", refresh=False)
-                bar.update()
-    finally:
-        if bar is not None:
-            bar.close()
-    return Outcome(False, residual, done)
 
 
 @njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")

@@ -1,14 +1,46 @@
 """Choose multipliers so that observables take given values: a small convex problem."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numba import njit
 
-# (log masses, features): each row of masses is a distribution over the rows of features.
-Part = tuple[np.ndarray, np.ndarray]
+from ...messages import Messages
+from ...model.observables import Observable
 
-_NEWTON_STEPS = 60
+_NEWTON_STEPS = 60  # ample: the radius doubles with each success
+
+
+def row_shares(log_values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Split along the last axis into shares that sum to 1 and log totals, reusing the input.
+
+    An impossible row gets shares of 0 and a log total of 0.
+    """
+    top = log_values.max(axis=-1, keepdims=True)
+    top[top == -np.inf] = 0
+    log_values -= top
+    shares = np.exp(log_values, out=log_values)
+    total = np.maximum(shares.sum(axis=-1, keepdims=True), 1)
+    shares /= total
+    return shares, top + np.log(total)
+
+
+def extreme_side(values: np.ndarray, target: float) -> int | None:
+    """-1 or +1 if `target` is the least or greatest of `values`, 0 if between, None if outside."""
+    if not values.size:
+        return None
+    low, high = float(values.min()), float(values.max())
+    slack = 1e-13 * max(abs(low), abs(high))
+    if not low - slack <= target <= high + slack:
+        return None
+    return 1 if target >= high - slack else -1 if target <= low + slack else 0
+
+
+def warm_multipliers(start: Messages | None, keys: Iterable[Observable]) -> dict[Observable, float]:
+    """The multipliers that `start` suggests. An infinite one suggests nothing."""
+    known = {key: start.multipliers.get(key, 0.0) if start else 0.0 for key in keys}
+    return {key: value if np.isfinite(value) else 0.0 for key, value in known.items()}
 
 
 @njit(cache=True, nogil=True)
@@ -25,78 +57,97 @@ def class_log_sums(log_values: np.ndarray, labels: np.ndarray, classes: int) -> 
     return top
 
 
+@njit(cache=True, nogil=True, error_model="numpy")
+def solve_definite(matrix: np.ndarray, right: np.ndarray, ridge: float) -> np.ndarray:
+    """Solve a small positive definite system, with `ridge` times its diagonal added."""
+    # LAPACK would do, but numba reaches it through SciPy, which takes long to import.
+    size, work, result = len(right), matrix.copy(), right.copy()
+    for i in range(size):
+        work[i, i] += ridge * work[i, i] + 1e-300
+    for i in range(size):
+        for row in range(size):
+            factor = work[row, i] / work[i, i] if row != i else 0.0
+            for column in range(i, size):
+                work[row, column] -= factor * work[i, column]
+            result[row] -= factor * result[i]
+    for i in range(size):
+        result[i] /= work[i, i]
+    return result
+
+
 @njit(cache=True, nogil=True)
-def _add_moments(
-    log_masses: np.ndarray,
-    features: np.ndarray,
-    shift: np.ndarray,
-    mean: np.ndarray,
-    cov: np.ndarray,
-) -> float:
-    """Add each row's mean and covariance of the features, and return the sum of log normalisers."""
-    classes, count = features.shape
-    exponent, mass, row_mean = np.zeros(classes), np.empty(classes), np.empty(count)
-    for c in range(classes):
-        for k in range(count):
-            exponent[c] -= features[c, k] * shift[k]
-    value = 0.0
-    for row in log_masses:
-        top, total = -np.inf, 0.0
+def _moments(
+    log_masses: np.ndarray, misses: np.ndarray, kinds: np.ndarray, shift: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray, float]:
+    """Averaged over rows: the log normaliser, the mean and covariance, and the largest mean."""
+    rows, (classes, count) = len(log_masses), misses.shape[1:]
+    mean, cov, value = np.zeros(count), np.zeros((count, count)), 0.0
+    mass, row_mean = np.empty(classes), np.empty(count)
+    for row in range(rows):
+        features, top, total = misses[kinds[row]], -np.inf, 0.0
         for c in range(classes):
-            top = max(top, row[c] + exponent[c])
+            mass[c] = log_masses[row, c]
+            for k in range(count):
+                mass[c] -= features[c, k] * shift[k]
+            top = max(top, mass[c])
         for c in range(classes):
-            mass[c] = np.exp(row[c] + exponent[c] - top)
+            mass[c] = np.exp(mass[c] - top)
             total += mass[c]
-        value += top + np.log(total)
+        value += (top + np.log(total)) / rows
         for k in range(count):
             row_mean[k] = 0.0
             for c in range(classes):
                 row_mean[k] += mass[c] / total * features[c, k]
-            mean[k] += row_mean[k]
+            mean[k] += row_mean[k] / rows
             for j in range(k + 1):
-                entry = 0.0
                 for c in range(classes):
-                    entry += (
-                        mass[c] * (features[c, k] - row_mean[k]) * (features[c, j] - row_mean[j])
-                    )
-                cov[k, j] += entry / total
+                    spread = (features[c, k] - row_mean[k]) * (features[c, j] - row_mean[j])
+                    cov[k, j] += mass[c] / total * spread / rows
                 cov[j, k] = cov[k, j]
-    return value
+    return value, mean, cov, max([abs(each) for each in mean])
 
 
-def fit_multipliers(parts: Sequence[Part], targets: np.ndarray) -> tuple[np.ndarray, float]:
-    """The λ at which masses times exp(-λ·features) have the target means, averaged over rows.
-
-    Also returns the largest miss, relative to the size of its feature. That stays well above
-    rounding if the targets cannot be met together.
-    """
-    count, rows = len(targets), sum(len(masses) for masses, _ in parts)
-    scale = np.max([np.abs(features - targets).max(axis=0) for _, features in parts], axis=0)
-    scale[scale == 0] = 1
-    centred = [(masses, (features - targets) / scale) for masses, features in parts]
-
-    def evaluate(shift: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, float]:
-        mean, cov = np.zeros(count), np.zeros((count, count))
-        value = sum(_add_moments(*part, shift, mean, cov) for part in centred)
-        return value / rows, mean / rows, cov / rows, max(map(abs, mean.tolist())) / rows
-
-    shift, radius = np.zeros(count), 2.0
-    value, mean, cov, miss = evaluate(shift)
+@njit(cache=True, nogil=True)
+def _newton(
+    log_masses: np.ndarray, misses: np.ndarray, kinds: np.ndarray
+) -> tuple[np.ndarray, float]:
+    shift, radius = np.zeros(misses.shape[2]), 2.0
+    value, mean, cov, miss = _moments(log_masses, misses, kinds, shift)
     for _ in range(_NEWTON_STEPS):
         if miss < 1e-14:
             break
         # The ridge bounds the step by `radius` where the masses are too sharp for Newton's method.
-        ridge = miss / radius * min(1.0, 1e3 * miss) + 1e-15
-        step = (
-            mean / (cov[0] + ridge)
-            if count == 1
-            else np.linalg.solve(cov + ridge * np.eye(count), mean)
-        )
-        trial = evaluate(shift + step)
+        ridged = cov.copy()
+        for k in range(len(shift)):
+            ridged[k, k] += miss / radius * min(1.0, 1e3 * miss) + 1e-15
+        moved = shift + solve_definite(ridged, mean, 0.0)
+        trial = _moments(log_masses, misses, kinds, moved)
         if trial[0] < value or (miss < 1e-6 and trial[3] < miss):
-            shift, radius, (value, mean, cov, miss) = shift + step, 2 * radius, trial
+            shift, radius, (value, mean, cov, miss) = moved, 2 * radius, trial
         elif miss < 1e-12:  # rounding
             break
         else:
             radius /= 16
-    return shift / scale, miss
+    return shift, miss
+
+
+class MultiplierFit:
+    """Finds the λ at which masses times exp(-λ·features) have the `targets` as their means.
+
+    ``features[kind, class]`` are the observables' values. Each row of masses is a distribution
+    over the classes, of the kind that `kinds` names, and the means are averaged over rows.
+    """
+
+    def __init__(self, features: np.ndarray, targets: Sequence[float], kinds: Any = (0,)) -> None:
+        misses = features - np.array(targets)
+        self._scale = np.abs(misses).max(axis=(0, 1))
+        self._scale[self._scale == 0] = 1
+        self._misses, self._kinds = (
+            np.ascontiguousarray(misses / self._scale),
+            np.array(kinds, np.int64),
+        )
+
+    def __call__(self, log_masses: np.ndarray) -> tuple[list[float], float]:
+        """λ, and the largest relative miss: well above rounding if the targets conflict."""
+        shift, miss = _newton(log_masses, self._misses, self._kinds)
+        return (shift / self._scale).tolist(), miss

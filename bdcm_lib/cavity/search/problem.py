@@ -1,54 +1,134 @@
-"""Find a fixed point on a regular graph with no help from the user."""
+"""The interface between a kind of message and the search, and one run to a fixed point."""
 
 import math
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from contextlib import closing
 from dataclasses import dataclass, replace
-
-import numpy as np
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 from ..._support.errors import ConvergenceError
+from ..._support.running import progress_bar
 from ...messages import Messages
 from ...model.observables import Constraints
-from ...model.rules import GeneralRule, Rule
 from ...model.trajectories import Ensemble
 from ...solution import Solution, empty_solution
-from ..regular.emptiness import proven_empty
-from ..regular.equations import RegularEquations
-from .assembly import log_weight
-from .continuation import Curve
-from .mixing import Schedule, iterate
+from .mixing import ASCENT, CREEP, Outcome, Schedule
 
-# For the few problems on which full steps go astray.
-CAUTIOUS = (Schedule(step=0.4), Schedule(step=0.1, mix_below=1e-3, patience=200, limit=3000))
+CHEAP = 1e-3  # seconds for an update, below which a few more runs go unnoticed
+_HEADWAY = 0.8  # a residual must fall below this share of the best so far to count as progress
 
-NEAR_CONSENSUS = 0.9  # an m_init at which a frozen attractor is easy to solve for
+# Called after each update with a function that gives the state, and whether that is the last.
+Watcher = Callable[[Callable[[], Messages], bool], None]
 
-# Called after each update with a function that gives the present state.
-Watcher = Callable[[Callable[[], Messages]], None]
+
+class Equations(Protocol):
+    """One run: a message, and the update that should return it unchanged."""
+
+    is_empty: bool  # the ensemble was found to hold nothing, so there is nothing to iterate
+    tolerance: float
+
+    def update(self) -> float:
+        """Apply the update, fit the multipliers, and return the residual. The message stays."""
+
+    def advance(self, schedule: Schedule, mixed: bool) -> None:
+        """Move the message towards its update: by a plain step, or `mixed` with earlier ones."""
+
+    def messages(self) -> Messages:
+        """A copy of the message."""
+
+    def solution(self, outcome: Outcome) -> Solution:
+        """The result, once the update has converged."""
+
+    def trouble(self) -> str:
+        """Why it may not have converged, and what to try."""
+
+
+class Guess(NamedTuple):
+    """A start, and the log weight that a fixed point near it is known to reach."""
+
+    start: Messages
+    promise: float = -math.inf
+    climbed: bool = False  # it was reached by `ASCENT`, and other schedules may be repelled
 
 
 @dataclass(frozen=True)
-class Problem:
-    """What to count."""
+class Problem(ABC):
+    """What to count, with one kind of message. The search knows no more than this."""
 
-    rule: Rule | GeneralRule
     ensemble: Ensemble
     constraints: Constraints
+    rule: Any  # as the solution reports it
 
-    def equations(self, start: Messages | None = None) -> RegularEquations:
-        """Fresh equations for this problem."""
-        return RegularEquations(self.rule, self.ensemble, self.constraints, start)
+    starts_cold: ClassVar[bool] = True  # whether a uniform message is worth a try
 
-    def free(self) -> "Problem":
-        """The same with nothing fixed or tilted."""
-        return replace(self, constraints=Constraints({}, {}))
+    @abstractmethod
+    def equations(self, start: Messages | None = None) -> Equations:
+        """A fresh run from `start`, which may be for another ensemble; or from uniform."""
 
-    def usual_schedule(self) -> Schedule:
-        """The schedule to try first."""
+    @property
+    @abstractmethod
+    def cost(self) -> float:
+        """Roughly, the seconds that an update takes. It must not depend on the machine."""
+
+    @property
+    def states(self) -> tuple[float, ...]:
+        """The states of a node."""
+        return tuple(self.rule.states)
+
+    @property
+    def schedules(self) -> tuple[Schedule, ...]:
+        """The ways to iterate, from the quickest to the surest."""
         if self.ensemble.frozen_spin:  # no rival kinds, so no saddles; but many very rare pairs
-            return Schedule(guarded=False, reach=0.5)
+            return Schedule(guarded=False, reach=0.5), ASCENT, CREEP
         # A fixed observable feeds back with a delay of p steps, which takes a long history.
-        return Schedule(history=30 if self.constraints.fix else 8)
+        return Schedule(history=30 if self.constraints.fix else 8), ASCENT, CREEP
+
+    @property
+    def is_reusable(self) -> bool:
+        """Whether results may be kept for later calls: small, and with no function in them."""
+        return False
+
+    def guesses(self, rugged: bool) -> list[Guess] | None:
+        """Starts near the maxima of the entropy. None if it is too dear to look for them.
+
+        A problem is `rugged`, and worth more effort, if the shorter one has several maxima.
+        """
+        return None
+
+    def within(self, ensemble: Ensemble) -> Self:
+        """The same count, over a part of this ensemble."""
+        constraints = self.constraints.read_in(self.ensemble)
+        return replace(self, ensemble=ensemble, constraints=constraints)
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether flipping every spin changes neither the dynamics nor the constraints."""
+        return self.rules_mirror() and self.constraints.mirror(self.ensemble, self.states)
+
+    def rules_mirror(self) -> bool:
+        """Whether the dynamics commutes with flipping every spin."""
+        return bool(self.rule.mirrors(self.rule.degree))
+
+    def subsets(self) -> list[Self]:
+        """The problems with the same p and a stricter attractor, but for mirror images."""
+        parts = [self.within(part) for part in self.ensemble.subsets(self.states)]
+        return [part for part in parts if part.ensemble.frozen_spin != -1 or not self.is_symmetric]
+
+    def shorter(self, rugged: bool) -> "Problem | None":
+        """The next problem down the ladder in p. A dear one skips rungs, unless it is `rugged`."""
+        p = self.ensemble.p
+        p -= max(2, p // 3) if p > 3 and self.cost > CHEAP / 10 and not rugged else 1
+        return None if p < 0 else self.within(replace(self.ensemble, p=p))
+
+    def completed(self, solution: Solution) -> Solution:
+        """What a fixed point stands for, where that is more than it counts itself."""
+        return solution
+
+    def proven_empty(self) -> bool:
+        """Whether the fixed values can be shown to be out of reach."""
+        return False
 
 
 def converge(
@@ -57,39 +137,43 @@ def converge(
     schedule: Schedule | None = None,
     watcher: Watcher | None = None,
 ) -> Solution:
-    """Iterate once, from `start`."""
-    equations = problem.equations(start)
-    if equations.weights.is_empty:
+    """Iterate from `start`, until it converges or stops making headway."""
+    equations, schedule = problem.equations(start), schedule or problem.schedules[0]
+    if equations.is_empty:
         return empty_solution(problem.rule, problem.ensemble)
-    log_message = equations.initial()
-
-    def state() -> Messages:
-        return equations.messages(log_message)
-
-    report = (lambda: watcher(state)) if watcher else None
-    outcome = iterate(equations, log_message, schedule or problem.usual_schedule(), report)
-    if outcome.converged:
-        return equations.solution(log_message, outcome)
-    ensemble = problem.ensemble
-    cause = (
-        "The message spans more decades than double precision holds: lower p, or ask for less "
-        "extreme values."
-        if equations.kernel_error > equations.tolerance and not equations.fast
-        else "The values may lie past the end of a branch. Try approaching them in small steps, "
-        "passing each solution as init; or a stricter attractor condition; or init=error.state."
-    )
+    best, best_at, mixed = math.inf, 0, False
+    bar = progress_bar("Solving", unit=" updates") if problem.cost > CHEAP else _NoBar()
+    with closing(bar):
+        for done in range(1, schedule.limit + 1):
+            residual = equations.update()
+            if watcher:
+                watcher(equations.messages, residual < equations.tolerance)
+            if residual < equations.tolerance:
+                return problem.completed(equations.solution(Outcome(residual, done)))
+            if residual < _HEADWAY * best:
+                best, best_at = residual, done
+            if math.isnan(residual) or done - best_at > schedule.patience:
+                break
+            mixed = mixed or residual < schedule.mix_below
+            equations.advance(schedule, mixed)
+            bar.set_postfix_str(f"residual {residual:.0e}", refresh=False)
+            bar.update()
     raise ConvergenceError(
-        f"no fixed point for p={ensemble.p}, c={ensemble.c}, attractor={ensemble.attractor!r} with "
-        f"{problem.constraints}: the residual was {outcome.residual:.1e} after "
-        f"{outcome.iterations} updates. {cause}",
-        state(),
-        outcome.residual,
-        outcome.iterations,
+        f"no fixed point for {problem.ensemble.describe()} with {problem.constraints}: the "
+        f"residual was {residual:.1e} after {done} updates. {equations.trouble()}",
+        equations.messages(),
+        residual,
+        done,
     )
 
 
-def converge_somehow(
-    problem: Problem, start: Messages | None, schedules: Sequence[Schedule | None]
+class _NoBar:
+    def __getattr__(self, _: str) -> Callable[..., None]:
+        return lambda *_, **__: None
+
+
+def first_to_converge(
+    problem: Problem, start: Messages | None, schedules: Iterable[Schedule]
 ) -> Solution | None:
     """The result of the first schedule that converges."""
     for schedule in schedules:
@@ -98,62 +182,3 @@ def converge_somehow(
         except ConvergenceError:
             continue
     return None
-
-
-def approach(
-    problem: Problem, origin: Solution, to_beat: float, keep_type: bool = False
-) -> Solution | None:
-    """Move the constraints gradually, from the values that they have at `origin`."""
-    goal = problem.constraints
-    values = {key: origin.measure(key) for key in goal.fix}
-    tilts = {
-        key: np.nan_to_num(origin.multipliers.get(key, 0.0), posinf=0, neginf=0)
-        for key in goal.tilt
-    }
-
-    def attempt(t: float, guess: Messages) -> Solution | None:
-        partway = Constraints(
-            {key: (1 - t) * values[key] + t * value for key, value in goal.fix.items()},
-            {key: (1 - t) * tilts[key] + t * value for key, value in goal.tilt.items()},
-        )
-        found = converge_somehow(replace(problem, constraints=partway), guess, [None])
-        kind = found.attractor_type if found else None
-        if found is None or kind is None or (keep_type and kind != origin.attractor_type):
-            return None
-        if not goal.tilt and log_weight(found, partway) < min(to_beat, origin.entropy):
-            raise ConvergenceError("outnumbered already, and the entropy is still falling")
-        return found
-
-    return Curve({0.0: origin}).reach(1.0, attempt, resolution=0.02 if keep_type else 4e-3)
-
-
-def find(
-    problem: Problem,
-    init: Solution | Messages | None = None,
-    watcher: Watcher | None = None,
-    to_beat: float = -math.inf,
-) -> Solution:
-    """Iterate; failing that, prove the ensemble empty, approach it gradually, or iterate slowly.
-
-    The search may give up on a fixed point whose log weight will be below `to_beat`.
-    """
-    start = init._messages if isinstance(init, Solution) else init
-    try:
-        return converge(problem, start, watcher=watcher)
-    except ConvergenceError as error:
-        failure = error
-    if proven_empty(problem.equations()):
-        return empty_solution(problem.rule, problem.ensemble)
-    found = None
-    if problem.constraints.keys:
-        origin = init if isinstance(init, Solution) and start else None
-        spin = problem.ensemble.frozen_spin
-        if not origin and spin and "m_init" in problem.constraints.keys:
-            easy = replace(problem, constraints=Constraints({"m_init": NEAR_CONSENSUS * spin}, {}))
-            origin = converge_somehow(easy, None, [None])
-        if not origin or origin.entropy == -math.inf:
-            origin = converge_somehow(problem.free(), None, [None, *CAUTIOUS])
-        found = origin and approach(problem, origin, to_beat)
-    if found := found or converge_somehow(problem, start, CAUTIOUS):
-        return found
-    raise failure

@@ -1,0 +1,63 @@
+"""At d = 2 the update is linear, so the fixed points are eigenvectors of a transfer matrix."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..kernels.plain import PlainKernel
+from ..search.assembly import TIE
+from ..search.problem import Guess
+from .equations import RegularEquations
+
+_DENSE_UP_TO = 200  # pairs in a component; beyond that Arnoldi is faster
+_UPSTREAM = -60.0  # log weight of a component that feeds its own reverse: below any tolerance
+
+
+def _perron(matrix: Any) -> tuple[float, np.ndarray]:
+    """The spectral radius of an irreducible matrix, and its positive eigenvector."""
+    from scipy.sparse import linalg
+
+    if matrix.shape[0] <= _DENSE_UP_TO:
+        values, vectors = np.linalg.eig(matrix.toarray())
+    else:
+        values, vectors = linalg.eigs(matrix, 1, which="LR", v0=np.ones(matrix.shape[0]), ncv=40)
+    return values.real.max(), np.abs(vectors[:, values.real.argmax()])
+
+
+def ring_guess(equations: RegularEquations) -> list[Guess]:
+    """The leading eigenvector, on the strongly connected component that has the largest.
+
+    A ring cannot leave a component. Iteration can, and crawls where two of them are equal.
+    """
+    from scipy.sparse import coo_array, csgraph
+
+    layout, weights = equations.layout, equations.weights
+    size = layout.shapes[0][0]
+    own, before, after = PlainKernel(layout.rule, layout.ensemble, (1, 1)).stars.T
+    new, old = own * size + after, before * size + own
+    factors = np.exp(
+        weights.log_node[0][own] + (0 if weights.log_edge is None else weights.log_edge[new])
+    )
+    if weights.support is not None:
+        factors = factors * (weights.support[new] & weights.support[old])
+    matrix = coo_array((factors, (new, old)), shape=(layout.size,) * 2).tocsr()
+    matrix.eliminate_zeros()
+    _, component = csgraph.connected_components(matrix, connection="strong")
+    radius, members = 0.0, np.arange(0)
+    for label in np.unique(component[new[(component[new] == component[old]) & (factors > 0)]]):
+        inside = np.flatnonzero(component == label)
+        part = matrix[inside][:, inside]
+        if part.sum(axis=1).max() > radius and (value := _perron(part)[0]) > radius + TIE:
+            radius, members = value, inside
+    if not len(members):
+        return []
+    # Read backwards, a component is itself or a twin. If one feeds the other, it must be faint.
+    twins = np.sort(members % size * size + members // size)
+    if twins[0] in csgraph.breadth_first_order(matrix.T, members[0], return_predecessors=False):
+        members, twins = twins, members
+    log_chi = np.full(layout.size, 10 * _UPSTREAM)
+    for part, scale in (twins, _UPSTREAM), (members, 0.0):
+        log_chi[part] = np.log(_perron(matrix[part][:, part])[1] + 1e-200) + scale
+    start = replace(equations.messages(), factors=(log_chi.reshape(size, size),))
+    return [Guess(start, -np.inf if weights.targets else float(np.log(radius)))]
