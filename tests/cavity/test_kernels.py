@@ -92,6 +92,16 @@ def test_distinct_neighbours_equal_the_listed_stars(d, attractor):
         )
 
 
+@pytest.mark.parametrize(("nodes", "wanted"), [(5, 4), (129, 4), (200, 1)])
+def test_nodes_side_by_side_equal_nodes_one_by_one(nodes, wanted):
+    rng = np.random.default_rng(nodes)
+    incoming, sources = rng.random((50, 8, 8)) / 8, rng.integers(50, size=(nodes, 4))
+    for code in "00+11", random_code(rng, 4), random_code(rng, 4):
+        kernel = PositiveKernel(gates_of(code, Ensemble(2)))
+        singly = [kernel(incoming, ALL, node[None], wanted)[0] for node in sources]
+        np.testing.assert_array_equal(kernel(incoming, ALL, sources, wanted), singly)
+
+
 def test_every_gate_up_to_degree_four_is_a_sum_of_powers():
     for gate in (*product((False, True), repeat=4), *product((False, True), repeat=5)):
         terms = power_sum(gate)

@@ -11,6 +11,11 @@ from numba import njit
 
 from ...model.trajectories import Gates
 
+# Like nodes make the same moves, so they go side by side, in lanes that the compiler vectorises.
+_MOST_LANES = 128
+_FEWEST_LANES = 4  # fewer are quicker one by one
+_LANE_STATES = 32_768  # states of all the lanes together: what the cache holds
+
 
 @cache
 def _automaton(gate: tuple[bool, ...]) -> list[np.ndarray]:
@@ -67,7 +72,9 @@ class PositiveKernel:
         out = np.zeros((len(sources), wanted, *incoming.shape[1:]))
         automata = (self._sizes, self._starts, self._moves)
         gates = (self._gates.index[rows], self.possible[rows])
-        _stars(incoming, sources, *gates, *automata, self._states, out)
+        lanes = min(len(sources), _MOST_LANES, _LANE_STATES // self._states)
+        lanes = lanes if lanes >= _FEWEST_LANES else 1
+        _stars(incoming, sources, *gates, *automata, self._states, lanes, out)
         return out
 
 
@@ -118,21 +125,28 @@ def _stars(
     starts: np.ndarray,
     moves: np.ndarray,
     states: int,
+    lanes: int,
     out: np.ndarray,
 ) -> None:
-    """A forward pass weighs how each state is reached; a backward pass, how it is completed."""
-    nodes, d = sources.shape
+    """A forward pass weighs how each state is reached; a backward pass, how it is completed.
+
+    Every buffer is indexed by ``entry * width + lane``, with a lane for each node of a block.
+    """
+    (nodes, d), columns = sources.shape, incoming.shape[2]
     split = gates.shape[1] // 2
     inner_spins = 1 << (gates.shape[1] - split)
     longest = (2 * sizes.max()) ** (gates.shape[1] - split) if len(sizes) else 1
     outer, inner = np.empty((longest, 3), np.uint64), np.empty((longest, 3), np.uint64)
-    reached, completed = np.empty(states), np.empty(states)
+    reached, completed = np.empty(states * lanes), np.empty(states * lanes)
+    message, result = np.empty(columns * lanes), np.empty(columns * lanes)
     first_wanted = d - out.shape[1]
-    for node in range(nodes):
+    for node in range(0, nodes, lanes):
+        width = min(lanes, nodes - node)
+        wide = np.uint64(width)
         for row in range(len(gates)):
             if not possible[row]:
                 continue
-            reached[0], here = 1.0, 0
+            reached[:width], here = 1.0, 0
             for turn in range(2 * d - 1 - first_wanted):
                 forward = turn < d - 1
                 step = turn if forward else 2 * d - 2 - turn
@@ -142,36 +156,59 @@ def _stars(
                 n_inner, before, after = _list_moves(
                     gates[row, split:], step, sizes, starts, moves, inner
                 )
-                message = incoming[sources[node, step], row]
+                for lane in range(wide):
+                    source = np.uint64(sources[np.uint64(node) + lane, step])
+                    for y in range(np.uint64(columns)):
+                        message[y * wide + lane] = incoming[source, np.uint64(row), y]
                 if turn >= d:
-                    here -= outer_before * before
-                there = here + outer_before * before
-                end = there + outer_after * after
+                    here -= outer_before * before * width
+                there = here + outer_before * before * width
+                end = there + outer_after * after * width
                 if forward:
                     reached[there:end] = 0.0
                 else:
-                    completed[here:there] = 0.0
+                    completed[here:there], result[:] = 0.0, 0.0
                     if turn == d - 1:
-                        completed[there] = 1.0
-                result = out[node, max(step - first_wanted, 0), row]
+                        completed[there : there + width] = 1.0
                 for i in range(n_outer):
-                    state = np.uint64(here) + outer[i, 0] * np.uint64(before)
-                    spins = outer[i, 1] * np.uint64(inner_spins)
-                    target = np.uint64(there) + outer[i, 2] * np.uint64(after)
-                    if forward:
+                    state = np.uint64(here) + outer[i, 0] * np.uint64(before * width)
+                    spins = outer[i, 1] * np.uint64(inner_spins * width)
+                    target = np.uint64(there) + outer[i, 2] * np.uint64(after * width)
+                    if width == 1 and forward:  # the loops below, without the cost of lanes
                         for j in range(n_inner):
                             term = reached[state + inner[j, 0]] * message[spins + inner[j, 1]]
                             reached[target + inner[j, 2]] += term
-                    else:
+                    elif width == 1:
                         for j in range(n_inner):
                             rest = completed[target + inner[j, 2]]
                             result[spins + inner[j, 1]] += reached[state + inner[j, 0]] * rest
                             completed[state + inner[j, 0]] += message[spins + inner[j, 1]] * rest
+                    else:
+                        for j in range(n_inner):
+                            s, t = state + inner[j, 0] * wide, target + inner[j, 2] * wide
+                            y = spins + inner[j, 1] * wide
+                            if forward:
+                                _add_products(reached, t, reached, s, message, y, wide)
+                            else:
+                                _add_products(result, y, reached, s, completed, t, wide)
+                                _add_products(completed, s, message, y, completed, t, wide)
                 # Probabilities stay below 1 anyway; counts of zeros and ones would overflow.
                 if forward:
-                    for i in range(there, end):
-                        reached[i] = min(reached[i], 1.0)
+                    for k in range(np.uint64(there), np.uint64(end)):
+                        reached[k] = min(reached[k], 1.0)
                     here = there
                 else:
-                    for i in range(here, there):
-                        completed[i] = min(completed[i], 1.0)
+                    for k in range(np.uint64(here), np.uint64(there)):
+                        completed[k] = min(completed[k], 1.0)
+                    for lane in range(wide):
+                        for y in range(np.uint64(columns)):
+                            at = np.uint64(node) + lane, np.uint64(step - first_wanted)
+                            out[at[0], at[1], np.uint64(row), y] = result[y * wide + lane]
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _add_products(
+    total: np.ndarray, i: int, one: np.ndarray, j: int, other: np.ndarray, k: int, width: int
+) -> None:
+    for lane in range(width):
+        total[i + lane] += one[j + lane] * other[k + lane]
