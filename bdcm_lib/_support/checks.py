@@ -1,17 +1,20 @@
-"""Argument checks, with errors that name the cause."""
+"""Checks of arguments and of memory, with errors that name the cause."""
 
 import math
 import numbers
-from collections.abc import Collection
+import sys
+from collections.abc import Collection, Iterator
 from concurrent.futures import Executor
-from pathlib import Path
+from contextlib import suppress
+from functools import cache
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import psutil
 
-from .errors import TooLargeError
+from .errors import TooLargeError, told_apart
 
-_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+_MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def whole_number(name: str, value: Any, least: int = 0) -> int:
@@ -54,20 +57,46 @@ def executor_or_none(executor: Any) -> Executor | None:
     return executor
 
 
+def _group_limits() -> Iterator[int]:
+    """The limits of this process's control groups, of version 2 or 1, and of all above them."""
+    lines = ["0::/"]
+    with suppress(OSError):
+        lines = _MEMBERSHIP.read_text().splitlines()
+    for line in lines:
+        _, controllers, name = line.split(":", 2)
+        if not controllers or "memory" in controllers.split(","):
+            file = "memory.limit_in_bytes" if controllers else "memory.max"
+            group = PurePosixPath(name.lstrip("/"))
+            for level in group, *group.parents:
+                with suppress(OSError, ValueError):  # hidden by a container, or without a limit
+                    yield int((_GROUPS / controllers / level / file).read_text())
+
+
+@cache
+def _installed() -> int:
+    return min([int(psutil.virtual_memory().total), *_group_limits()])
+
+
+def _left_by_ulimit() -> Iterator[int]:
+    """``ulimit -v`` and ``-d`` count all that is mapped, and the libraries alone map much."""
+    if sys.platform == "linux":
+        import resource
+
+        for kind, used in (resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data"):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                yield max(0, limit - getattr(psutil.Process().memory_info(), used))
+
+
 def machine_memory() -> int:
     """Bytes of memory that this process may use."""
-    total = int(psutil.virtual_memory().total)
-    try:
-        return min(total, int(_CONTAINER_LIMIT.read_text()))
-    except (OSError, ValueError):  # no container, or one without a limit
-        return total
+    return min([_installed(), *_left_by_ulimit()])
 
 
 def require_memory(needed: float, what: str, advice: str) -> None:
-    """Refuse `what` if it needs more bytes than the machine has."""
-    if needed > machine_memory():
-        size = f"about {needed / 1e9:.3g}" if needed < 1e100 else "more than 1e+91"
+    """Refuse `what` if it needs more bytes than this process may use."""
+    if needed > (allowed := machine_memory()):
+        size, limit = told_apart(min(needed, 1e100) / 1e9, allowed / 1e9)
         raise TooLargeError(
-            f"{what} needs {size} GB of memory, and this machine has "
-            f"{machine_memory() / 1e9:.3g} GB. {advice}"
+            f"{what} needs {'about' if needed < 1e100 else 'more than'} {size} GB of memory, and "
+            f"this process may use {limit} GB. {advice}"
         )

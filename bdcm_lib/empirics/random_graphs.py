@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from .._support.checks import require_memory, whole_number
+from .._support.compiling import compiled
 
 _MOST_SLOTS = 2**31 - 1  # nodes and half-edges are numbered in 32 bits, with one to spare
 _REPAIR_TRIES = 1000
@@ -75,7 +75,7 @@ def random_neighbours(n: int, d: int, rng: np.random.Generator) -> np.ndarray:
     return neighbours
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _draw(neighbours: np.ndarray, free: np.ndarray, proposals: int, rng: Any) -> bool:
     """Pair, repair and mix. False if the repair is stuck, as it can be on a few nodes."""
     n, d = neighbours.shape
@@ -100,7 +100,7 @@ def _draw(neighbours: np.ndarray, free: np.ndarray, proposals: int, rng: Any) ->
     return True
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _switch(neighbours: np.ndarray, one: int, other: int) -> bool:
     """Turn the edges u-v and a-b at two slots into u-a and v-b, unless that makes a fault."""
     d = neighbours.shape[1]

@@ -3,7 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
+
+from .._support.compiling import compiled
 
 LANES = 64
 _BLOCK = 256  # nodes whose counters stay in the first-level cache
@@ -43,7 +44,7 @@ def random_starts(n: int, plus: int | None, rng: np.random.Generator) -> np.ndar
     return words
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _flip_excess(words: np.ndarray, excess: np.ndarray, rng: Any) -> None:
     for lane in range(LANES):
         surplus = _ONE if excess[lane] > 0 else _ZERO
@@ -55,7 +56,7 @@ def _flip_excess(words: np.ndarray, excess: np.ndarray, rng: Any) -> None:
             left -= hit
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def count_lanes(words: np.ndarray) -> np.ndarray:
     """For each lane, the number of words in which its bit is set."""
     counts = np.zeros(LANES, np.int64)
@@ -70,7 +71,7 @@ def count_lanes(words: np.ndarray) -> np.ndarray:
     return counts
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def differing(one: np.ndarray, other: np.ndarray) -> int:
     """The lanes in which two configurations differ."""
     lanes: Any = _ZERO
@@ -79,13 +80,13 @@ def differing(one: np.ndarray, other: np.ndarray) -> int:
     return lanes
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _seen(state: np.ndarray, link: Any) -> Any:
     """A neighbour's word times its coupling; `link` is twice its position, plus 1 if J = -1."""
-    return state[np.uint64(link) >> _ONE] ^ (_ZERO - (np.uint64(link) & _ONE))
+    return state[np.uint64(link) >> _ONE] ^ ~_ZERO * (np.uint64(link) & _ONE)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def opposed(state: np.ndarray, own: np.ndarray, links: np.ndarray) -> np.ndarray:
     """For each node and link, the lanes in which J x_i x_j = -1."""
     count, d = links.shape
@@ -96,7 +97,7 @@ def opposed(state: np.ndarray, own: np.ndarray, links: np.ndarray) -> np.ndarray
     return words
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def update(
     state: np.ndarray, own: np.ndarray, links: np.ndarray, toggles: np.ndarray, out: np.ndarray
 ) -> None:

@@ -5,6 +5,7 @@ import pytest
 from references import count_vector_update, direct_sum, random_code
 
 import bdcm_lib as bd
+from bdcm_lib._support.running import thread_map
 from bdcm_lib.cavity.kernels.plain import PlainKernel
 from bdcm_lib.cavity.kernels.positive import PositiveKernel
 from bdcm_lib.cavity.kernels.power_sums import power_sum
@@ -100,6 +101,22 @@ def test_nodes_side_by_side_equal_nodes_one_by_one(nodes, wanted):
         kernel = PositiveKernel(gates_of(code, Ensemble(2)))
         singly = [kernel(incoming, ALL, node[None], wanted)[0] for node in sources]
         np.testing.assert_array_equal(kernel(incoming, ALL, sources, wanted), singly)
+
+
+@pytest.mark.parametrize(("d", "nodes"), [(60, 2), (12, 700), (3, 5)])
+def test_bursts_change_nothing(monkeypatch, d, nodes):
+    rng, ensemble, reports = np.random.default_rng(0), Ensemble(2), []
+    if d > 3:
+        kernel = PositiveKernel(gates_of(bd.majority(d).code, ensemble))
+    else:
+        kernel = PlainKernel(bd.GeneralRule(lambda _, seen: min(seen)), ensemble, [1] * d)
+    call = rng.dirichlet([1] * 8, (5, 8)), ALL, rng.integers(5, size=(nodes, d)), d
+    monkeypatch.setattr("bdcm_lib.cavity.kernels.plain._BURST", 1000)
+    (found,) = thread_map(lambda each: each(*call), [kernel], progress=reports.append)
+    for module in "plain", "positive":
+        monkeypatch.setattr(f"bdcm_lib.cavity.kernels.{module}._BURST", 1e18)
+    assert len(reports) > 2 and np.array_equal(found, kernel(*call))
+    assert sum(reports) == pytest.approx(nodes * kernel.cost, rel=0.01)
 
 
 def test_every_gate_up_to_degree_four_is_a_sum_of_powers():

@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
+from ..._support.compiling import compiled
+from ..._support.running import report_work
 from ...model.rules import AnyRule
 from ...model.trajectories import Ensemble
+
+_BURST = 5e7  # multiplications between two chances for Ctrl-C
 
 
 def plain_memory(rule: AnyRule, d: int, ensemble: Ensemble) -> float:
@@ -44,11 +47,15 @@ class PlainKernel:
     ) -> np.ndarray:
         """As `PositiveKernel`."""
         out = np.zeros((len(sources), wanted, *incoming.shape[1:]))
-        _sum_stars(incoming, sources, self.stars, rows.start or 0, out)
+        step = 1 + int(_BURST / (1 + sources.size * wanted))
+        for first in range(0, len(self.stars), step):
+            stars = self.stars[first : first + step]
+            _sum_stars(incoming, sources, stars, rows.start or 0, out)
+            report_work(stars.size * len(sources))
         return out
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _sum_stars(
     incoming: np.ndarray, sources: np.ndarray, stars: np.ndarray, first_row: int, out: np.ndarray
 ) -> None:

@@ -7,14 +7,17 @@ counts that the gate can no longer tell apart share a state and hopeless counts 
 from functools import cache
 
 import numpy as np
-from numba import njit
 
+from ..._support.compiling import compiled
+from ..._support.running import report_work
 from ...model.trajectories import Gates
 
 # Like nodes make the same moves, so they go side by side, in lanes that the compiler vectorises.
 _MOST_LANES = 128
 _FEWEST_LANES = 4  # fewer are quicker one by one
 _LANE_STATES = 32_768  # states of all the lanes together: what the cache holds
+_BURST = 2e7  # moves between two chances for Ctrl-C: some tens of milliseconds
+_NO_PAUSE = np.empty(0)
 
 
 @cache
@@ -50,13 +53,16 @@ class PositiveKernel:
         flat = [moves for automaton in layers for moves in automaton]
         counts = np.array([len(moves) for moves in flat], dtype=np.int64).reshape(len(layers), d)
         self._gates, self.possible = gates, gates.possible
-        self._sizes = np.c_[counts, np.ones(len(layers), dtype=np.int64)]
-        self._starts = (np.cumsum(counts) - counts.ravel()).reshape(counts.shape)
-        self._moves = np.concatenate([np.empty((0, 2), dtype=np.int32), *flat])
+        sizes = np.c_[counts, np.ones(len(layers), dtype=np.int64)]
+        starts = (np.cumsum(counts) - counts.ravel()).reshape(counts.shape)
+        all_moves = np.concatenate([np.empty((0, 2), dtype=np.int32), *flat])
         live = np.array([(moves >= 0).sum() for moves in flat], dtype=float).reshape(counts.shape)
         used = gates.index[gates.possible]
         self.cost = float(live[used].prod(axis=1).sum())  # multiplications for all the rows
-        self._states = int(self._sizes[used].prod(axis=1, dtype=float).sum(axis=1).max(initial=1))
+        self._states = int(sizes[used].prod(axis=1, dtype=float).sum(axis=1).max(initial=1))
+        self._automata = sizes, starts, all_moves, self._states
+        lanes = min(_MOST_LANES, _LANE_STATES // self._states)
+        self._lanes = lanes if lanes >= _FEWEST_LANES else 1
         self.memory = 16.0 * self._states  # bytes for each thread
         either_spin = gates.tables[:, 1:].any(axis=1) & gates.tables[:, :-1].any(axis=1)
         self.forbids_nothing = bool(either_spin.all() and gates.possible.all())
@@ -70,15 +76,18 @@ class PositiveKernel:
         to at most 1; or else hold only 0 and 1, and then `out` is positive where it can be.
         """
         out = np.zeros((len(sources), wanted, *incoming.shape[1:]))
-        automata = (self._sizes, self._starts, self._moves)
-        gates = (self._gates.index[rows], self.possible[rows])
-        lanes = min(len(sources), _MOST_LANES, _LANE_STATES // self._states)
-        lanes = lanes if lanes >= _FEWEST_LANES else 1
-        _stars(incoming, sources, *gates, *automata, self._states, lanes, out)
+        lanes = self._lanes if len(sources) >= _FEWEST_LANES else 1
+        task = incoming, sources, self._gates.index[rows], self.possible[rows], *self._automata
+        if self.cost * len(sources) < _BURST:
+            report_work(_stars(*task, lanes, _NO_PAUSE, out) / 2)  # `cost` is for one pass of two
+        else:
+            paused = np.zeros(4 + 2 * self._states * lanes)
+            while paused[0] < len(sources):
+                report_work(_stars(*task, lanes, paused, out) / 2)
         return out
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _list_moves(
     gates: np.ndarray,
     step: int,
@@ -115,7 +124,7 @@ def _list_moves(
     return length, before, after
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _stars(
     incoming: np.ndarray,
     sources: np.ndarray,
@@ -126,28 +135,38 @@ def _stars(
     moves: np.ndarray,
     states: int,
     lanes: int,
+    paused: np.ndarray,
     out: np.ndarray,
-) -> None:
+) -> int:
     """A forward pass weighs how each state is reached; a backward pass, how it is completed.
 
     Every buffer is indexed by ``entry * width + lane``, with a lane for each node of a block.
+    Returns the number of moves made. Unless `paused` is empty, it returns after a burst of them,
+    and keeps there its node, row, turn and place, followed by its buffers.
     """
     (nodes, d), columns = sources.shape, incoming.shape[2]
     split = gates.shape[1] // 2
     inner_spins = 1 << (gates.shape[1] - split)
     longest = (2 * sizes.max()) ** (gates.shape[1] - split) if len(sizes) else 1
     outer, inner = np.empty((longest, 3), np.uint64), np.empty((longest, 3), np.uint64)
-    reached, completed = np.empty(states * lanes), np.empty(states * lanes)
+    lanes, may_pause = min(lanes, max(nodes, 1)), len(paused) > 0
+    work = paused if may_pause else np.zeros(4 + 2 * states * lanes)
+    first_node, first_row, first_turn, here = int(work[0]), int(work[1]), int(work[2]), int(work[3])
+    reached, completed = work[4 : 4 + states * lanes], work[4 + states * lanes :]
     message, result = np.empty(columns * lanes), np.empty(columns * lanes)
-    first_wanted = d - out.shape[1]
-    for node in range(0, nodes, lanes):
+    first_wanted, made = d - out.shape[1], 0
+    for node in range(first_node, nodes, lanes):
         width = min(lanes, nodes - node)
         wide = np.uint64(width)
-        for row in range(len(gates)):
+        for row in range(first_row, len(gates)):
             if not possible[row]:
                 continue
-            reached[:width], here = 1.0, 0
-            for turn in range(2 * d - 1 - first_wanted):
+            if first_turn == 0:
+                reached[:width], here = 1.0, 0
+            for turn in range(first_turn, 2 * d - 1 - first_wanted):
+                if may_pause and made > _BURST:
+                    work[0], work[1], work[2], work[3] = node, row, turn, here
+                    return made
                 forward = turn < d - 1
                 step = turn if forward else 2 * d - 2 - turn
                 n_outer, outer_before, outer_after = _list_moves(
@@ -156,6 +175,7 @@ def _stars(
                 n_inner, before, after = _list_moves(
                     gates[row, split:], step, sizes, starts, moves, inner
                 )
+                made += n_outer * n_inner * width
                 for lane in range(wide):
                     source = np.uint64(sources[np.uint64(node) + lane, step])
                     for y in range(np.uint64(columns)):
@@ -204,9 +224,13 @@ def _stars(
                         for y in range(np.uint64(columns)):
                             at = np.uint64(node) + lane, np.uint64(step - first_wanted)
                             out[at[0], at[1], np.uint64(row), y] = result[y * wide + lane]
+            first_turn = 0
+        first_row = 0
+    work[0] = nodes
+    return made
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _add_products(
     total: np.ndarray, i: int, one: np.ndarray, j: int, other: np.ndarray, k: int, width: int
 ) -> None:

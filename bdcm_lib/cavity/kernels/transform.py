@@ -49,8 +49,9 @@ class TransformKernel:
         inner = round(np.log(2 * _TARGET_WIDTH) / np.log(max(self._ranks.mean(), 2)))
         outer = max(axes - inner, 1)
         self._outer = np.ascontiguousarray(gates.index[:, :outer])
-        patterns, self._pattern = np.unique(gates.index[:, outer:], axis=0, return_inverse=True)
-        pairs = [_dense_pair([sums[gate] for gate in pattern]) for pattern in patterns]
+        patterns, pattern = np.unique(gates.index[:, outer:], axis=0, return_inverse=True)
+        self._pattern = pattern.ravel()  # NumPy 2.0.0 gives a column
+        pairs = [_dense_pair([sums[gate] for gate in each]) for each in patterns]
         self._widths = np.array([-(-pair.shape[2] // LANES) for pair in pairs])
         padded = np.zeros((len(pairs), *pairs[0].shape[:2], self._widths.max() * LANES), complex)
         for matrices, pair in zip(padded, pairs, strict=True):

@@ -11,8 +11,10 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import config, njit, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from ..._support.compiling import compiled
 
 LANES = 8
 Pack = Any
@@ -107,6 +109,21 @@ def _multiply(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     return _join(builder, real, builder.fadd(products[1], products[2], "", _FUSED))
 
 
+if config.DISABLE_JIT:  # for a debugger, a pack is a complex array
+
+    def _load(array: np.ndarray, index: int) -> Pack:
+        return [1, 1j] @ array.reshape(-1, 2, LANES)[index]
+
+    def _store(array: np.ndarray, index: int, pack: Pack) -> None:
+        array[index] = pack.real, pack.imag
+
+    def _zero() -> Pack:
+        return np.zeros(LANES, complex)
+
+    def _sum_of_real_parts(pack: Pack) -> float:
+        return pack.real.sum()
+
+
 @njit(inline="always")
 def _raised(base: Pack, power: int, top_bit: int) -> Pack:
     result, bit = base, top_bit >> 1
@@ -118,7 +135,7 @@ def _raised(base: Pack, power: int, top_bit: int) -> Pack:
     return result
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def transform_rows(
     incoming: np.ndarray,
     outer: np.ndarray,
