@@ -121,9 +121,10 @@ def simulate(
     if checkpoint is not None and system.is_general:
         raise ValueError("a checkpoint cannot tell one GeneralRule from another, so it takes none")
     per_run = system.n * (8 * limits.max_steps + 300) if system.is_general else 80 * system.n
+    per_thread = per_run + 24 * system.slots
+    for_rows = samples * len(plus) * (400 + 64 * limits.recorded)
     require_memory(
-        thread_count() * (per_run + 24 * system.slots)
-        + samples * len(plus) * (400 + 64 * limits.recorded),
+        per_thread + for_rows,
         f"a simulation of {samples * len(plus)} runs on {system.n} nodes",
         "Use fewer nodes, samples or steps.",
     )
@@ -142,8 +143,9 @@ def simulate(
         "max_attempts": max_attempts,
         "record_steps": limits.recorded - 1 if limits.recorded else None,
     }
-    tables = collect(experiment, Jobs(experiment.run_job, executor, checkpoint, parameters))
-    return _data_frame(experiment, tables, tolerance)
+    threads = thread_count(per_thread, for_rows)
+    jobs = Jobs(experiment.run_job, executor, checkpoint, parameters, threads, graph is not None)
+    return _data_frame(experiment, collect(experiment, jobs), tolerance)
 
 
 def _data_frame(experiment: Experiment, tables: list[np.ndarray], tolerance: float) -> Any:

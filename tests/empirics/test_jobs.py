@@ -2,18 +2,20 @@
 
 import json
 import multiprocessing
+import pickle
 import signal
 import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import bdcm_lib as bd
-from bdcm_lib.empirics import jobs
+from bdcm_lib._support import checks
+from bdcm_lib.empirics import jobs, words
 
 SWEEP = {"rule": "00-11", "n": 5000, "m_init": [0.1, 0.5, 0.7, 0.9], "samples": 1100}
 SHORT_RUNS = {"rule": "000111", "n": 100, "m_init": [0.1, 0.3], "samples": 20, "max_transient": 3}
@@ -41,8 +43,53 @@ def assert_same_rows(serial, **options):
 
 
 def test_threads(serial, monkeypatch):
-    monkeypatch.setattr(jobs, "thread_count", lambda: 3)
+    monkeypatch.setattr("bdcm_lib.empirics.simulation.thread_count", lambda *_: 3)
     assert_same_rows(serial)
+
+
+def test_many_cores_and_little_memory_mean_fewer_threads(monkeypatch):
+    started = []
+
+    class Noting(ThreadPoolExecutor):
+        def __init__(self, threads, name):
+            started.append(threads)
+            super().__init__(threads, name)
+
+    monkeypatch.setattr("numba.threading_layer", lambda: "omp")
+    monkeypatch.setattr("numba.get_num_threads", lambda: 64)
+    monkeypatch.setattr(checks, "_installed", lambda: 5e8)
+    monkeypatch.setattr(jobs, "ThreadPoolExecutor", Noting)
+    assert len(bd.simulate("0011", n=400_000, m_init=0.9, samples=2)) == 2  # 61 MB a thread
+    assert started == [2]
+
+
+class Weighing(ProcessPoolExecutor):
+    sent = 0
+
+    def submit(self, *arguments):
+        self.sent += len(pickle.dumps(arguments))
+        return super().submit(*arguments)
+
+
+def test_a_given_graph_is_not_sent_with_every_job():
+    options = {"rule": "0011", "graph": bd.random_regular_graph(50_000, 3), "m_init": 0.9}
+    graph_bytes, expected = 4 * 3 * 50_000, bd.simulate(**options, samples=64 * 60)
+    for workers, most in (1, 1), (3, 20):
+        with Weighing(workers, multiprocessing.get_context("spawn")) as executor:
+            assert bd.simulate(**options, samples=64 * 60, executor=executor).equals(expected)
+        assert executor.sent < (most + 0.5) * graph_bytes
+
+
+def test_workers_that_forget_the_graph_still_finish():
+    class Forgetful(Executor):
+        def submit(self, work, *arguments):
+            jobs._received.clear()
+            future = Future()
+            future.set_result(work(*arguments))
+            return future
+
+    options = SIGNED | {"m_init": np.linspace(0, 1, 9)}
+    assert bd.simulate(**options, executor=Forgetful()).equals(bd.simulate(**options))
 
 
 def test_a_process_pool(serial):
@@ -86,6 +133,21 @@ def test_rejection_resumes(serial, tmp_path):
     for _ in range(2):
         assert bd.simulate(**SHORT_RUNS, checkpoint=tmp_path / "short").equals(serial[1])
     assert [file.name for file in tmp_path.iterdir()] == ["short"]
+
+
+def test_rows_of_another_random_stream_are_not_continued(serial, tmp_path, monkeypatch):
+    path, original = tmp_path / "runs.npz", words.random_starts
+    with monkeypatch.context() as older:
+        older.setattr(words, "random_starts", lambda *given: original(*given)[::-1].copy())
+        rows = bd.simulate(**SWEEP, checkpoint=path)
+    assert bd.simulate(**SWEEP, checkpoint=path).equals(rows)  # it is whole, so nothing is mixed
+    with np.load(path) as saved:
+        arrays = dict(saved)
+    np.savez(path, **arrays | {"index": arrays["index"][:3]})
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match="another random stream"):
+        bd.simulate(**SWEEP, checkpoint=path)
+    assert path.read_bytes() == before
 
 
 def test_an_interrupt_stops_a_run_that_would_never_end():
