@@ -11,8 +11,11 @@ from .empirics.enumeration import count_exact, enumerate_trajectories
 from .empirics.estimates import extrapolate, summarize
 from .empirics.random_graphs import random_regular_graph
 from .empirics.simulation import simulate
+from .model.graph_files import read_graph
 from .model.rules import GeneralRule, Rule, majority, minority
 from .solution import Solution, load
+
+__version__ = "0.2.0"
 
 __all__ = [
     "ConvergenceError",
@@ -33,6 +36,7 @@ __all__ = [
     "minority",
     "population_dynamics",
     "random_regular_graph",
+    "read_graph",
     "simulate",
     "solve",
     "solve_graph",

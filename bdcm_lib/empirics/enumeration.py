@@ -27,16 +27,20 @@ def count_exact(
 
     Parameters
     ----------
-    graph : networkx graph, SciPy sparse matrix, or pairs of nodes
-        The couplings are the ``"weight"`` attributes or the entries of the matrix. Pairs list
-        each edge once, or each in both directions, and have no nodes but those that they name.
+    graph : networkx graph, SciPy sparse matrix, or table of edges
+        A table is an array, list or DataFrame of pairs, with the coupling as an optional third
+        column. It lists each edge once, or each in both directions, and has no nodes but those
+        that it names. A networkx graph has its couplings under ``"weight"``, ``"sign"`` or a like
+        name. `read_graph` reads a file, and cleans up any of these.
     rule : Rule, str or GeneralRule
         Or a function from degree to rule, or a mapping or sequence with a rule for each node.
     p, c : int
         The longest transient, and the cycle length.
     couplings : optional
-        In place of the graph's weights: ±1 for all edges, one ±1 for each edge as listed, or a
-        mapping from pairs of nodes to ±1.
+        In place of the graph's own: the name of a column or edge attribute, whose sign is taken;
+        ±1 for all edges; a mapping or Series from pairs of nodes to ±1; or one ±1 for each row of
+        a table. With a networkx graph such a list follows ``graph.edges``, and with a matrix its
+        upper triangle; that is rarely a file's order, so it gives a warning.
     attractor : {"any", "all_plus", "all_minus", "all_rattling"}
         Count only the starts that end in such an attractor.
 

@@ -44,7 +44,7 @@ def by_definition(matrix, codes, spins, limits):
 
 def compare(graph, codes, limits, rng, plain=False):
     """Assert that the simulators follow the definition, and return the table."""
-    network = as_network(graph, rng.choice([-1, 1], graph.number_of_edges()))
+    network = as_network(graph, {edge: rng.choice([-1, 1]) for edge in graph.edges})
     matrix = np.zeros((network.n, network.n), int)
     matrix[*network.edges.T] = network.couplings
     matrix += matrix.T
@@ -100,7 +100,7 @@ def test_several_blocks_and_long_counters(n, d):
 def test_skipping_quiet_nodes_changes_nothing(monkeypatch, special):
     rng = np.random.default_rng(0)
     graph = nx.gnm_random_graph(5000, 10_000, seed=0)
-    network = as_network(graph, rng.choice([-1, 1], 10_000))
+    network = as_network(graph, dict(zip(graph.edges, rng.choice([-1, 1], 10_000), strict=True)))
     codes = [special if d == 2 and i % 9 == 0 else bd.majority(d) for i, d in graph.degree]
     dynamics = PackedDynamics.on(network, *node_rules(codes, network))
     starts, full_steps, step = random_starts(5000, 2500, rng), [], dynamics.step

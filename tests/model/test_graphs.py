@@ -85,7 +85,7 @@ def test_couplings_replace_weights():
         (sparse.csr_array([[0, 1, 1]]), None, "square"),
         (np.zeros((3, 3)), None, "adjacency"),
         (np.array([[0, np.nan]]), None, "missing node"),
-        ([(0, 1, 1)], None, "pair of nodes"),
+        ([(0, 1, 1, 1)], None, "pair of nodes"),
         ([], None, "no nodes"),
         (PATH, [1, 0.5], r"\('b', 'c'\) has the coupling 0.5"),
         (PATH, [1, "1"], r"\('b', 'c'\) has the coupling '1'"),

@@ -1,0 +1,336 @@
+"""Edge lists in text. What a file leaves open is refused, with its line, and never guessed."""
+
+import ast
+import csv
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from decimal import Decimal
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from .._support.checks import require_memory
+from .._support.errors import TooLargeError
+from .couplings import number
+from .edge_tables import (
+    SIGN_NAMES,
+    EdgeTable,
+    attribute_columns,
+    end_columns,
+    folded,
+    named_ends,
+    other_columns,
+    positions,
+    unnamed_columns,
+)
+
+Row = tuple[str, ...]
+
+_MOST_LINES = 5_000_000
+_MEMORY_PER_LINE = 900  # bytes, including the networkx graph
+_SAMPLE = 50  # rows at the end that show the layout, and at the start that may stand above it
+_COMMENT = re.compile(r"[#%]|//|```|\"[#%][^\"]*\"[,;\t]*$")
+_REMARK = re.compile(r"(?<=\d)\s+#.*|\s+#\s+\D.*")
+_NUMBER = r"[-+\u2212]?[\d.]+(,\d+)?([eE][-+]?\d+)?"
+# Commas and tabs that do not separate: in "1 2\t1,0" and in networkx's "a b {'x': 1, 'y': 2}".
+_SPACED = re.compile(rf"({_NUMBER}\s+)+{_NUMBER}|[^\s,;]+ +[^\s,;]+ +(\{{.*\}}|[-+]?\d+,\d+)")
+_INTEGER = re.compile(r"[-+]?(0|[1-9]\d{0,99})([.,]0*|(\.\d+)?[eE][-+]?\d\d?)?", re.ASCII)
+_ARROWS = ("-", "--", "->", "<->", "\u2192")
+
+
+def require_room(count: int, what: str) -> None:
+    """Refuse a file with too many lines or nodes."""
+    if count > _MOST_LINES:
+        raise TooLargeError(f"it has {count:,} {what}, and the limit is {_MOST_LINES:,}")
+    require_memory(_MEMORY_PER_LINE * count, "reading it", "Use a part of the network.")
+
+
+def read_edge_list(text: str, header: bool | None, notes: list[str]) -> EdgeTable:
+    """The edges of a text. Anything that the user should hear of is added to `notes`."""
+    lines, comments = {}, {}
+    for at, line in enumerate(text.split("\n"), 1):
+        if _COMMENT.match(line.lstrip()):
+            comments[at] = line.strip(' \t,;"')
+        elif line.strip(' \t,;|"'):
+            lines[at] = _REMARK.sub("", line) if "#" in line and '"' not in line else line
+    if not lines:
+        raise ValueError("it has no edges, only comments or empty lines")
+    numbers, (separator, rows) = list(lines), _split(lines)
+    if all(len(row) == 1 for row in rows):  # a spreadsheet took each line for one cell
+        separator, rows = _split({at: row[0] for at, row in zip(lines, rows, strict=True)})
+    while all(row[:1] == ("",) for row in rows):  # the table began further right in its sheet
+        rows = [row[1:] for row in rows]
+
+    start, names = _first_edge(rows, header)
+    above = dict(zip(numbers[:start], rows[:start], strict=True))
+    body = {at: row for at, row in zip(numbers[start:], rows[start:], strict=True) if row != names}
+    if not body:
+        raise ValueError(f"it has no edges after line {numbers[start - 1]}")
+    first = next(iter(body))
+    remarks = [line.lstrip("#%/ \t") for at, line in comments.items() if at < first]
+    for remark in remarks[-1:] if not names else ():  # as in "# FromNodeId ToNodeId Sign"
+        cells = tuple(re.split(r"[\s,;|]+", remark))
+        names = cells if len(cells) == len(body[first]) and named_ends(cells) else ()
+    if header is None and not above and _first_is_size(body):
+        above[first] = body.pop(first)
+    table = _table(body, names, ragged=bool(separator and names), notes=notes)
+    if header is None:
+        _check_first_row(table, bool(names), above, notes)
+    for at, line in comments.items():
+        if (
+            at > numbers[0]
+            and re.match(r"#[^\W\d]", line)
+            and len(line.split(separator)) == len(rows[-1])
+        ):
+            notes.append(f"line {at} was skipped as a comment (quote names that begin with #)")
+            break
+
+    if any(re.match(r"bip\b", remark) for remark in remarks):  # KONECT numbers each side from 1
+        sides = [f"{'LR'[k % 2]}{table.labels[i]}" for k, i in enumerate(table.pairs.ravel())]
+        labels, pairs = positions(sides)
+        return replace(table, labels=labels, pairs=pairs)
+    return _with_stated_size(table, above, remarks, notes)
+
+
+def _split(lines: dict[int, str]) -> tuple[str | None, list[Row]]:
+    """The mark that parts most lines, or None for white space; and the lines' cells."""
+    sample = [line.strip() for line in list(lines.values())[-_SAMPLE:]]
+    spaced = 2 * sum(bool(_SPACED.fullmatch(line)) for line in sample) > len(sample)
+    bare = [re.sub(r'"[^"]*"|(?<=[,;])\t', "x", line) for line in sample]
+    marks = [mark for mark in "\t;|," if 2 * sum(mark in line for line in bare) > len(bare)]
+    separator = marks[0] if marks and not spaced else None
+    if separator in (";", "|") and "," in marks:  # but not the commas of "Doe, J;Roe, K;1,5"
+        text = re.sub(rf", |(?<=[;|]){_NUMBER}(?=[;|\n])", "", "\n".join([*bare, ""]))
+        separator = "," if text.count(",") > text.count(separator) else separator
+    return separator, [_cells(line, separator, at) for at, line in lines.items()]
+
+
+def _cells(line: str, separator: str | None, at: int) -> Row:
+    if '"' in line and "{" not in line:
+        if line.count('"') % 2:
+            raise ValueError(f"line {at} has a quotation mark that is not closed")
+        line = line if separator else line.strip().replace("\t", " ")
+        try:
+            cells = next(csv.reader([line], delimiter=separator or " ", skipinitialspace=True))
+        except csv.Error as error:
+            raise ValueError(f"line {at} cannot be split: {error}") from None
+    else:
+        cells = line.split(separator, 2 if not separator and "{" in line else -1)
+    if separator is None:
+        return (cells[0], *cells[2:]) if len(cells) > 2 and cells[1] in _ARROWS else tuple(cells)
+    while cells and not cells[-1].strip():
+        cells.pop()
+    return tuple(map(str.strip, cells))
+
+
+def _is_number(cell: str) -> bool:
+    return not math.isnan(number(cell))
+
+
+def _style(name: str) -> str:
+    return re.sub(r"\d+$|(?<![a-z])[a-z]$", "#", folded(name))
+
+
+def _first_edge(rows: list[Row], header: bool | None) -> tuple[int, Row]:
+    """How many rows stand above the edges, and the header among them, or ()."""
+    top, sample = rows[:_SAMPLE], rows[-_SAMPLE:][::-1]
+    width = Counter(map(len, sample)).most_common(1)[0][0]
+    full = [row for row in sample if len(row) == width]
+    numeric = [k for k in range(width) if 2 * sum(_is_number(row[k]) for row in full) >= len(full)]
+    if header is False:
+        return 0, ()
+    for k, row in enumerate(top):
+        if (ends := named_ends(row)) and not any(map(_is_number, row)):
+            # Nodes may be called u and v, or node1 and node2; but then others are called alike.
+            heads, below = (
+                [row[end] for end in ends],
+                [each for each in rows[k + 1 :] if each != row],
+            )
+            styles = {_style(cell) for each in below[-_SAMPLE:] for cell in each}
+            if _style(heads[0]) not in styles and set(heads).isdisjoint(chain.from_iterable(below)):
+                return k + 1, row
+    fitting = (
+        k
+        for k, row in enumerate(top)
+        if len(row) == width and all(_is_number(row[column]) for column in numeric)
+    )
+    start = next(fitting, 0) or int(bool(header))
+    if header and start == 1 and len(rows[0]) < width and not _stated_size(rows[0]):
+        start = 2  # a title, and then a header that looks like an edge
+    last = rows[start - 1] if start else ()
+    wordy = header or not any(map(_is_number, last))
+    return start, last if len(last) == width and wordy and not _stated_size(last) else ()
+
+
+def _table(body: dict[int, Row], names: Row, ragged: bool, notes: list[str]) -> EdgeTable:
+    lines, rows = list(body), list(body.values())
+    width = len(names) or Counter(map(len, rows)).most_common(1)[0][0]
+    for k in (k for k, row in enumerate(rows) if len(row) != width or width < 2):
+        if not ragged or len(rows[k]) > width:
+            raise ValueError(
+                f"line {lines[k]} has {len(rows[k])} of {max(width, 2)} fields: {_quoted(rows[k])}"
+                ". Mend it or begin it with #, and quote a name that holds the separator"
+            )
+        rows[k] += ("",) * (width - len(rows[k]))
+    if 3 <= len(rows) <= width <= len(rows) + 1 and all(
+        number(cell or 0) in (-1, 0, 1) for row in rows for cell in row[-len(rows) :]
+    ):
+        raise ValueError(
+            "it looks like an adjacency matrix, not a list of edges: load it with NumPy, and pass "
+            "scipy.sparse.csr_array(matrix)"
+        )
+    titles = names or unnamed_columns(width)
+    if any(folded(titles[k]) in SIGN_NAMES for k in end_columns(titles)):
+        raise ValueError(f"its header has no two columns for an edge's ends: {_quoted(names)}")
+    columns = [[row[k] for row in rows] for k in range(width)]
+    ends = list(chain.from_iterable(zip(*(columns[k] for k in end_columns(titles)), strict=True)))
+    spellings = list(dict.fromkeys(ends))
+    for text in spellings:
+        if fault := _label_fault(text):
+            raise ValueError(f"line {lines[ends.index(text) // 2]} has {fault}")
+    label_of = dict(zip(spellings, typed_labels(spellings, notes), strict=True))
+    table = EdgeTable(*positions([label_of[end] for end in ends]), lines=lines)
+    if width == 3 and columns[2][0].startswith("{"):
+        attributes = attribute_columns(list(map(_attributes, columns[2], lines)))
+        return replace(table, columns=attributes, origin="file")
+    return replace(table, columns=other_columns(titles, columns))
+
+
+def _quoted(row: Row) -> str:
+    return ", ".join(repr(cell[:30]) for cell in row[:6])
+
+
+def _attributes(text: str, at: int) -> dict[Any, Any]:
+    """The third field of ``networkx.write_edgelist``."""
+    try:
+        return {**ast.literal_eval(re.sub(r"np\.\w+\(", "(", text))}
+    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+        raise ValueError(f"line {at} has {text[:60]!r}, which is not a plain dict") from None
+
+
+def _label_fault(text: str) -> str | None:
+    if text.isalnum():
+        return None
+    if not text:
+        return "no name for one of its nodes"
+    if sum(map(text.count, "([{")) != sum(map(text.count, ")]}")):
+        return f"the node {text[:60]!r}, with a stray bracket: quote names, and bracket no rows"
+    if (found := re.fullmatch(r"\d[.,](\d+)E\+(\d\d)", text)) and len(found[1]) < int(found[2]):
+        return f"the node {text}, which a spreadsheet has rounded: save that column as text"
+    return None
+
+
+def _integer(text: str) -> int | None:
+    """The integer that is spelt, as by 12, 12.0 or 1.2e+01; but 012 is a name."""
+    text = unicodedata.normalize("NFKC", text)
+    value = Decimal(text.replace(",", ".")) if _INTEGER.fullmatch(text) else None
+    return int(value) if value is not None and value == int(value) else None
+
+
+def typed_labels(spellings: list[str], notes: list[str]) -> Sequence[Hashable]:
+    """Integers if all are, and else the names. A likely slip of the pen is noted."""
+    integers = list(map(_integer, spellings))
+    words = [text for text, value in zip(spellings, integers, strict=True) if value is None]
+    if not words:
+        return integers
+    seen: dict[str, str] = {}
+    for text in spellings:
+        key = folded(unicodedata.normalize("NFKC", text)).removesuffix(".0")
+        key = " ".join(key.lstrip("0'").rstrip(".,;").split())
+        if seen.setdefault(key, text) != text:
+            notes.append(f"{seen[key]!r} and {text!r} were taken to be different nodes")
+            return spellings
+    if 3 * len(words) < len(spellings):
+        notes.append(f"{words[0][:60]!r} was taken to be a node, though most nodes are numbers")
+    return spellings
+
+
+def _stated_size(row: Row) -> tuple[int, int | None] | None:
+    """The nodes and edges of a size line: "n", "n m" or "n n m"."""
+    if not all(cell.isdecimal() and len(cell) < 20 for cell in row):
+        return None
+    if len(row) in (1, 2) or (len(row) == 3 and row[0] == row[1]):
+        return int(row[0]), int(row[-1]) if len(row) > 1 else None
+    return None
+
+
+def _first_is_size(body: dict[int, Row]) -> bool:
+    """Whether a first row that is as wide as the edges counts them."""
+    (at, row), *others = body.items()
+    n, m = _stated_size(row) or (0, None)
+    if not others or m not in (len(others), len(others) / 2):
+        return False
+    nodes: set[Any] = {_integer(cell) for _, other in others for cell in other[:2]}
+    if None in nodes or min(nodes) < 0 or max(nodes) + (0 in nodes) > n:
+        return False
+    as_edge = nodes | {n, m}
+    if row[0] != row[1] and (m in nodes or len(as_edge) > max(as_edge) - min(as_edge)):
+        raise ValueError(
+            f"line {at} may be the edge ({n}, {m}), or say that there are {n} nodes and {m} edges: "
+            "pass header=False if it is an edge, and header=True if not"
+        )
+    return True
+
+
+def _check_first_row(
+    table: EdgeTable, named: bool, above: dict[int, Row], notes: list[str]
+) -> None:
+    """Refuse to take a damaged edge for a title, or a header for an edge."""
+    words = {label for label in table.labels if isinstance(label, str)}
+    for at, row in above.items():
+        numbers = sum(map(_is_number, row))
+        if not _stated_size(row) and (
+            words.intersection(row[:2]) or numbers > max(1, len(row) / 2)
+        ):
+            raise ValueError(
+                f"line {at} is not like the edges below it: {_quoted(row)}. Mend it, or begin it "
+                "with # if it is a title"
+            )
+        if 1 < len(row) <= 2 + len(table.columns) and numbers and not _stated_size(row):
+            notes.append(f"line {at} was taken to be a title")
+    alone = (table.pairs[1:, :, None] != table.pairs[0]).all() and len(table.pairs) > 1
+    numeric = any(_is_number(column[0]) for column in table.columns.values())
+    only_words = {word for word in words if _integer(word) is None} == set(table.pair(0))
+    if alone and only_words and (named or numeric):  # as a row of units would be
+        raise ValueError(f"{table.name(0)} is not like those below: begin it with # to ignore it")
+    if words and alone and not named and not numeric and table.origin == "columns":
+        raise ValueError(
+            f"{table.name(0)} may be a header, since neither name occurs again: pass header=True "
+            "if it is, and header=False if it is an edge"
+        )
+
+
+def _with_stated_size(
+    table: EdgeTable, above: dict[int, Row], remarks: list[str], notes: list[str]
+) -> EdgeTable:
+    """Add the isolated nodes that a size line counts. One in a comment may be out of date."""
+    sizes = [(f"line {at}", size) for at, row in above.items() if (size := _stated_size(row))]
+    for remark in remarks:
+        snap = re.match(r"Nodes: (?P<n>\d{1,19}),? Edges: (?P<m>\d{1,19})", remark)
+        if found := snap or re.fullmatch(r"(?P<m>\d{1,19})\s+(?P<n>\d{1,19})\s+(?P=n)", remark):
+            sizes.insert(0, ("a comment", (int(found["n"]), int(found["m"]))))
+    if not sizes:
+        return table
+    where, (n, m) = sizes[-1]
+    labels: Any = table.labels
+    numbered = isinstance(labels[0], int) and labels[0] >= 0 and labels[-1] + (labels[0] == 0) <= n
+    rows = len(table.pairs)
+    if m not in (None, rows, rows / 2) or not (numbered or n == len(labels)):
+        message = (
+            f"{where} announces {n} nodes{'' if m is None else f' and {m} edges'}, but {rows} "
+            f"edges follow, on {len(labels)} nodes from {labels[0]!r} to {labels[-1]!r}"
+        )
+        if where != "a comment":
+            raise ValueError(f"{message}. Mend that line, or begin it with # to ignore it")
+        notes.append(message)
+    if not numbered:
+        return table
+    require_room(n, "nodes")
+    first = min(labels[0], 1)
+    pairs = np.array(labels)[table.pairs] - first
+    return replace(table, labels=range(first, first + n), pairs=pairs)
