@@ -43,6 +43,7 @@ bench: $(READY)
 data: $(READY)
 	$(BIN)/python notebooks/data/make_simulations.py
 	$(BIN)/python notebooks/data/make_long_runs.py
+	$(BIN)/python notebooks/data/make_ratings.py
 	$(BIN)/python notebooks/data/make_phase_curves.py
 
 # An environment that is too old or half made is replaced, but only by a Python that will do.
@@ -50,7 +51,7 @@ $(READY): requirements.txt
 	@if ! $(BIN)/python -c '$(NEW_ENOUGH); import pip' 2>/dev/null; then \
 		if ! $(OUTSIDE) $(PYTHON) -c '$(NEW_ENOUGH)' 2>/dev/null; then \
 			echo "Python 3.11 or later is needed, but $(PYTHON) gives: $$($(OUTSIDE) $(PYTHON) -V 2>&1)" >&2; \
-			echo "Name another, as in: make $(MAKECMDGOALS) PYTHON=python3.12" >&2; \
+			echo "Name another, as in: make $(or $(MAKECMDGOALS),book) PYTHON=python3.12" >&2; \
 			exit 1; \
 		fi; \
 		$(OUTSIDE) $(PYTHON) -m venv --clear .venv || { rm -rf .venv; exit 1; }; \

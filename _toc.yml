@@ -33,6 +33,7 @@ parts:
     chapters:
       - file: book/notation
       - file: book/api
+      - file: book/networks
       - file: book/differences
       - file: book/performance
       - file: book/references

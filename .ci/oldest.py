@@ -26,7 +26,7 @@ with tempfile.TemporaryDirectory() as folder:
     python = str(Path(folder, "bin", "python"))
     pins = [bound.replace(">=", "==") for bound in bounds]
     install = ["pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"]
-    subprocess.run([python, "-m", *install, "pytest", *pins], check=True)
+    subprocess.run([python, "-m", *install, "pytest", "beautifulsoup4", *pins], check=True)
     settings = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, "cache")), "PYTHONPATH": str(ROOT)}
     test = ["pytest", "-q", "--doctest-modules", "--disable-warnings", "-p", "no:cacheprovider"]
     subprocess.run([python, "-m", *test, *TESTS], check=True, cwd=ROOT, env=settings)
