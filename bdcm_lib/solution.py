@@ -14,7 +14,7 @@ from .model.attractors import classify
 from .model.observables import Observable, name_of, on_edges, tabulate
 from .model.rules import AnyRule
 from .model.trajectories import Ensemble, trajectory_index
-from .storage import VERSION, pack_solution, solution_fields
+from .storage import VERSION, named, pack_solution, solution_fields
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -223,6 +223,28 @@ class Solution:
         if table.ndim == 2:
             return float((self._edge_marginal() * table).sum())
         return float(self._node_marginals().mean(axis=0) @ table)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The averages as plain numbers and strings, to make a row of a table.
+
+        A multiplier has the key ``lambda_`` and its observable's name.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> rows = pd.DataFrame(bd.solve("11+00", p).to_dict() for p in (1, 2))
+        >>> rows[["rule", "p", "energy"]].round(4).values.tolist()
+        [['11+00', 1, -0.4759], ['11+00', 2, -0.5156]]
+        """
+        numbers = ("entropy", "free_entropy", "m_init", "m_attr", "energy", "rho")
+        return {
+            "rule": self.rule and self.rule.code,
+            **{name: getattr(self, name) for name in ("p", "c", "attractor", "attractor_type")},
+            **{name: float(getattr(self, name)) for name in numbers},
+            **{f"lambda_{name}": float(value) for name, value in named(self.multipliers).items()},
+            "residual": float(self.residual),
+            "iterations": int(self.iterations),
+        }
 
     def save(self, path: FilePath) -> None:
         """Write a file that `load` reads. An earlier file is replaced atomically."""

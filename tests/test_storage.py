@@ -90,6 +90,54 @@ def test_damage_is_reported_or_harmless(tmp_path):
             )
 
 
+@pytest.mark.parametrize("kind", MAKERS)
+def test_contents_that_do_not_fit_together_are_damage(tmp_path, kind):
+    path = tmp_path / "a.npz"
+    MAKERS[kind]().save(path)
+    with np.load(path) as file:
+        arrays = dict(file)
+    header = json.loads(str(arrays.pop("header")))
+    changes = [
+        ({}, {name: wrong})
+        for name, array in arrays.items()
+        for wrong in (array[..., 1:], array[None], array.astype(str))
+    ]
+    for wrong in {"p": 40}, {"p": 10**18}, {"p": -1}, {"c": 0}, {"attractor": "other"}:
+        changes.append(({"ensemble": header["ensemble"] | wrong}, {}))
+    for wrong in {"states": [1, 1]}, {"states": [0, 1, 2, 3]}, {"factors": 0}, {"multipliers": 3}:
+        changes.append((wrong, {}))
+    changes.append(({"numbers": header["numbers"] | {"entropy": "high"}}, {}))
+    if "labels" in header:
+        changes.append(({"labels": header["labels"][1:]}, {}))
+    for in_header, in_arrays in changes:
+        np.savez(path, header=json.dumps(header | in_header), **arrays | in_arrays)
+        with pytest.raises(ValueError, match="damaged"):
+            bd.load(path)
+
+
+@pytest.mark.parametrize(("c", "attractor"), [(2, "any"), (2, "all_rattling"), (1, "all_plus")])
+def test_every_ensemble_of_three_states_passes_the_checks(tmp_path, c, attractor):
+    rule = bd.GeneralRule(lambda own, others: max(others), (0, 1, 2))
+    solution = bd.solve_graph([(0, 1)], rule, 1, c, attractor=attractor)
+    solution.save(tmp_path / "a")
+    assert_same(bd.load(tmp_path / "a"), solution)
+
+
+@pytest.mark.parametrize("kind", MAKERS)
+def test_to_dict_is_plain(kind):
+    solution = MAKERS[kind]()
+    row = solution.to_dict()
+    assert {type(value) for value in row.values()} <= {str, int, float, type(None)}
+    assert (row["p"], row["entropy"], row["energy"]) == (
+        solution.p,
+        solution.entropy,
+        solution.energy,
+    )
+    assert [row[key] for key in row if key.startswith("lambda_")] == [
+        *solution.multipliers.values()
+    ]
+
+
 def test_newer_foreign_and_pickled_files_are_refused(tmp_path):
     path = tmp_path / "a.npz"
     np.savez(path, header=json.dumps({"format": "bdcm_lib solution", "version": 2}))
