@@ -73,3 +73,13 @@ def test_only_a_regular_fixed_point_can_be_tested(check):
         check(bd.solve_graph(nx.cycle_graph(4), "0+1"))
     with pytest.raises(TypeError, match="Solution"):
         check("11+00")
+
+
+@pytest.mark.parametrize(("code", "p", "c"), [("++++", 3, 1), ("0000", 3, 1), ("----", 2, 2)])
+def test_perturbations_that_die_out_altogether(monkeypatch, code, p, c):
+    solution = bd.solve(code, p, c)
+    found = bd.stability(solution)
+    monkeypatch.setattr("bdcm_lib.cavity.replicas.stability._DENSE_UP_TO", 1000)
+    assert found.stable and found.parameter == pytest.approx(
+        bd.stability(solution).parameter, abs=1e-9
+    )

@@ -1,6 +1,5 @@
 """The linear test of whether a fixed point is stable against replica symmetry breaking."""
 
-from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +16,7 @@ from ..search.multipliers import row_shares
 _NEGLIGIBLE = 1e-20  # share of the edge marginal, below which a pair is not perturbed
 _LARGEST_LOSS = 1e-7  # of the marginal, that the fast kernel may leave unperturbed
 _DENSE_UP_TO = 64
+_DIED_OUT = 1e-12  # what rounding may leave of a perturbation of size 1
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ def stability(solution: Solution) -> Stability:
     >>> round(check.parameter, 4), check.stable
     (0.3345, True)
     """
-    from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
     point = FixedPoint.of(solution)
     size = point.layout.size
@@ -141,10 +141,10 @@ def stability(solution: Solution) -> Stability:
     start = jacobian(np.random.default_rng(0).normal(size=size))
     if size <= _DENSE_UP_TO:
         values = np.linalg.eigvals([jacobian(column) for column in np.eye(size)])
-    elif np.abs(start).max() < 1e-12:
+    elif np.abs(start).max() < _DIED_OUT:
         values = np.zeros(1)
     else:
-        with closing(progress_bar("Stability", unit=" products")) as bar:
+        with progress_bar("Stability", unit=" products") as bar:
 
             def product(vector: np.ndarray) -> np.ndarray:
                 bar.update()
@@ -155,9 +155,14 @@ def stability(solution: Solution) -> Stability:
                 values = eigs(
                     operator, 2, v0=start, ncv=40, tol=1e-4, maxiter=200, return_eigenvectors=False
                 )
-            except ArpackNoConvergence as error:
-                raise ConvergenceError(
-                    "no leading eigenvalue was found: try population_dynamics"
-                ) from error
+            except ArpackError as error:
+                # Arnoldi breaks down if every perturbation dies within a few updates.
+                for _ in range(solution.ensemble.length + 1):
+                    start = product(start)
+                if np.abs(start).max() > _DIED_OUT:
+                    raise ConvergenceError(
+                        "no leading eigenvalue was found: try population_dynamics"
+                    ) from error
+                values = np.zeros(1)
     parameter = float(np.abs(values).max() ** 2 / (point.layout.degree - 1))
     return Stability(parameter, parameter < 1 - 1e-9)
