@@ -114,7 +114,7 @@ class ProgressBar:
     def __init__(self, description: str, total: float | None, unit: str) -> None:
         hidden = os.environ.get("BDCM_PROGRESS") == "0" or sys.stderr is None
         self._due = math.inf if hidden else time.monotonic() + _QUIET_SECONDS
-        self.total, self._done, self._note = total, 0.0, ""
+        self.total, self.done, self._note = total, 0.0, ""
         self._options = {"desc": description, "unit": unit, "leave": False, "smoothing": 0}
         if unit == "%":
             self._options["bar_format"] = "{l_bar}{bar}| {elapsed}, {remaining} left{postfix}"
@@ -126,7 +126,7 @@ class ProgressBar:
 
     def update(self, amount: float = 1) -> None:
         """Count work as done. With a `total`, which may be revised, the time left is shown."""
-        self._done = min(self._done + amount, self.total or math.inf)
+        self.done = min(self.done + amount, self.total or math.inf)
         if self._bar is None:
             if (late := time.monotonic() - self._due) < 0:
                 return
@@ -137,7 +137,7 @@ class ProgressBar:
             self._bar.last_print_t = self._bar.start_t
         self._bar.total = self.total
         self._bar.set_postfix_str(self._note, refresh=False)
-        self._bar.update(int(self._done) - self._bar.n)
+        self._bar.update(int(self.done) - self._bar.n)
 
     def close(self) -> None:
         """Clear the bar, and release every widget of it, which tqdm does not."""

@@ -186,13 +186,15 @@ def solve_graph(
     Parameters
     ----------
     graph
-        A networkx graph, a SciPy sparse matrix, or an (edges, 2) array or list of pairs. Weights
-        are read as couplings. Pairs may list each edge once, or each in both directions.
+        A networkx graph, such as `read_graph` gives; a SciPy sparse matrix; or an array, list or
+        DataFrame of pairs, perhaps with a third column. Weights and signs are read as couplings.
+        Pairs may list each edge once, or each in both directions.
     rule
         A rule or code for all nodes; a function from degree to rule, such as `majority`; a dict
         from node to rule; a list in the order of the nodes; or a `GeneralRule`.
     couplings : optional
-        ±1 for all edges, one for each edge as listed, or a dict from pairs of nodes.
+        The name of a column or edge attribute, whose sign is taken; ±1 for all edges; a dict or
+        Series from pairs of nodes; or one for each edge as listed. See `count_exact`.
     p, c, attractor, fix, tilt, init, checkpoint
         As for `solve`. `init` may come from `solve`, or from this graph.
 
@@ -206,8 +208,9 @@ def solve_graph(
     ConvergenceError
         If no fixed point is found, as can happen with many short loops.
     TooLargeError
-        At once, naming the node, if one needs over 1e10 multiplications in a sweep (degree 250 at
-        p + c = 3, or 50 at p + c = 4, is within that); or if the messages do not fit in memory.
+        At once, if a node needs over 1e10 multiplications in a sweep (degree 250 at p + c = 3, or
+        50 at p + c = 4, is within that), or if the messages do not fit in memory. The message
+        names the largest node, and the longest p that fits.
 
     Examples
     --------

@@ -275,7 +275,7 @@ def _simple_graph(table: EdgeTable, couplings: Any, conflicts: str, notes: list[
 
     arcs = np.count_nonzero(np.diff(np.sort(pairs[rows] @ [n, 1]), prepend=-1))
     settled = "dropped" if conflicts == "drop" else "gave -1 to"
-    counts = {
+    counts: dict[str, Any] = {
         "dropped {} self-loop{}": len(pairs) - len(rows),
         "dropped {} repeated edge{}": len(rows) - arcs,
         "merged the two directions of {} edge{}": arcs - len(first),

@@ -1,9 +1,11 @@
 """Set-ups that differ from a laptop's, each in a process or a folder of its own."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -132,3 +134,9 @@ def test_make_refuses_an_old_python(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, env=settings, capture_output=True, text=True)
     assert done.returncode and "Python 3.11 or later is needed" in done.stderr
     assert not (tmp_path / ".venv").exists()
+
+
+def test_the_version_is_the_one_that_is_built():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    assert settings["tool"]["setuptools"]["dynamic"]["version"] == {"attr": "bdcm_lib.__version__"}
+    assert re.fullmatch(r"\d+\.\d+\.\d+", bd.__version__)

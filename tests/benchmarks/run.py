@@ -17,6 +17,7 @@ import warnings
 from functools import partial
 from pathlib import Path
 
+import bench_networks
 import bench_simulate
 import numba
 import numpy as np
@@ -162,6 +163,7 @@ QUICK = {
     job.__name__: job for job in (update, tables, crossings, search, graphs, threads, first_result)
 }
 QUICK["simulate"] = bench_simulate.main
+QUICK |= {job.__name__: job for job in (bench_networks.read_graph, bench_networks.dask_graph)}
 JOBS = QUICK | {
     f"{job.__name__}_{first}_{p}": partial(job, first, p)
     for job, cases in (

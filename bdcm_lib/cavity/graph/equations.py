@@ -163,7 +163,7 @@ class GraphEquations(FlatEquations):
             self.updated[piece.slots] = np.log(sums) + (log_product[local] - log_total)
 
         pieces = [piece for piece in graph.pieces if piece.batches]
-        self.each(send, pieces)
+        graph.sweep(send, pieces)
         miss += self._refit(self._node_tables, lambda: self._beliefs()[1])
         log_node, log_beliefs = self._beliefs()
         # A trajectory that matters must not rest on a sum that fell below the kernel's range.

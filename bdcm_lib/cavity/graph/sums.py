@@ -1,16 +1,16 @@
 """The neighbour sums of every node of a given graph, a piece of the graph at a time."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any
 
 import numpy as np
 
-from ..._support.checks import require_memory
-from ..._support.errors import TooLargeError
-from ..._support.running import thread_count, thread_map
+from ..._support.checks import machine_memory, require_memory
+from ..._support.errors import TooLargeError, told_apart
+from ..._support.running import progress_bar, thread_map
 from ...model.graphs import Network
 from ...model.rules import AnyRule
 from ...model.trajectories import Ensemble, trajectory_index
@@ -18,8 +18,9 @@ from ..kernels.selection import Kernel, estimate, kernel_for, message_entries
 
 LARGEST_NODE_COST = 1e10  # multiplications for one node in one sweep: about half a minute
 _PIECE_ENTRIES = 65_536  # keeps a piece in cache
-_PIECE_COST = 3e7  # multiplications: little enough for Ctrl-C to act soon
+_PIECE_COST = 3e7  # multiplications: little enough to share out evenly among threads
 _BYTES_PER_ENTRY = 130  # measured: the message, its update and the history of the mixing
+_LONGEST = 32  # no machine holds a message of a longer p
 
 
 @dataclass(frozen=True)
@@ -30,26 +31,48 @@ class GraphPiece:
     slots: slice
     span: slice
     batches: list[tuple[Kernel, np.ndarray]]  # the slots of like nodes, counted within the piece
+    cost: float  # multiplications
 
 
 def _require_room(
     network: Network, rules: Sequence[Any], rule_of_node: np.ndarray, ensemble: Ensemble
 ) -> None:
     """Refuse a hub or a graph that is too large, before anything is built."""
-    entries = (2 * len(network.edges) + 1) * message_entries(rules[0], ensemble)
-    what = f"A graph with {len(network.edges)} edges at p={ensemble.p} and c={ensemble.c}"
-    require_memory(_BYTES_PER_ENTRY * entries, what, "Lower p.")
-    for index, rule in enumerate(rules):
-        hub = int(np.where(rule_of_node == index, network.degrees, -1).argmax())
-        d = int(network.degrees[hub])
-        memory, cost = estimate(rule, d, ensemble)
-        what = f"Node {network.labels[hub]!r}, of degree {d}, at p={ensemble.p} and c={ensemble.c}"
-        require_memory(thread_count() * memory, what, "Lower p, or leave the node out.")
-        if cost > LARGEST_NODE_COST:
-            raise TooLargeError(
-                f"{what} needs about {cost:.0e} multiplications in each sweep, and the limit is "
-                f"{LARGEST_NODE_COST:.0e}. Lower p, or leave the node out."
-            )
+    degrees, available = network.degrees, machine_memory()
+    _, firsts, kind = np.unique(rule_of_node * network.n + degrees, True, True)
+
+    def needs(p: int) -> tuple[float, np.ndarray, np.ndarray]:
+        """The messages' bytes, each node's bytes and multiplications, and the hubs too large."""
+        shorter = replace(ensemble, p=p)
+        entries = (2 * len(network.edges) + 1) * message_entries(rules[0], shorter)
+        kinds = [estimate(rules[rule_of_node[i]], int(degrees[i]), shorter) for i in firsts]
+        nodes = np.array(kinds)[kind]
+        hubs = np.flatnonzero((nodes > [available, LARGEST_NODE_COST]).any(axis=1))
+        return _BYTES_PER_ENTRY * entries, nodes, hubs
+
+    def fits(p: int) -> bool:
+        messages, _, hubs = needs(p)
+        return messages <= available and not len(hubs)
+
+    if fits(ensemble.p):
+        return
+    longest = len(list(takewhile(fits, range(min(ensemble.p, _LONGEST))))) - 1
+    advice = f"The whole graph fits up to p={longest}." if longest >= 0 else "No p fits at this c."
+    (messages, nodes, hubs), at = needs(ensemble.p), f"at p={ensemble.p} and c={ensemble.c}"
+    if not len(hubs) or len(hubs) == network.n:
+        require_memory(messages, f"A graph with {len(network.edges)} edges {at}", advice)
+    hub = hubs[np.lexsort((degrees[hubs], nodes[hubs, 1]))[-1]]
+    what = (
+        f"{len(hubs)} of {network.n} nodes {'is' if len(hubs) == 1 else 'are'} too large {at}. "
+        f"The largest, {network.labels[hub]!r}, of degree {degrees[hub]},"
+    )
+    if nodes[hub, 1] <= LARGEST_NODE_COST:
+        require_memory(nodes[hub, 0], what, advice)
+    cost, limit = told_apart(nodes[hub, 1], LARGEST_NODE_COST)
+    raise TooLargeError(
+        f"{what} needs about {cost} multiplications in each sweep, and the limit is {limit}. "
+        + advice
+    )
 
 
 class GraphSums:
@@ -85,6 +108,7 @@ class GraphSums:
         self.forbids_nothing = all(kernel.forbids_nothing for kernel in kernels)
 
         costs = np.array([kernel.cost for kernel in kernels])[kind_of_node]
+        self._costs, self._thread_bytes = costs, max(kernel.memory for kernel in kernels)
         load = np.cumsum(
             np.maximum(network.degrees * self.shape[1] ** 2 / _PIECE_ENTRIES, costs / _PIECE_COST)
         )
@@ -93,7 +117,7 @@ class GraphSums:
 
     def _kernel(self, rule: AnyRule, couplings: tuple[int, ...]) -> Kernel:
         kernel = kernel_for(rule, self.ensemble, couplings)
-        require_memory(thread_count() * kernel.memory, f"The rule {rule}", "Lower p.")
+        require_memory(kernel.memory, f"The rule {rule}", "Lower p.")
         return kernel
 
     def _piece(self, nodes: slice, kernels: list[Kernel], kind_of_node: np.ndarray) -> GraphPiece:
@@ -104,7 +128,8 @@ class GraphSums:
             like = kind_of_node[nodes] == kind
             firsts = offsets[nodes][like] - low
             batches.append((kernels[kind], firsts[:, None] + np.arange(degrees[like][0])))
-        return GraphPiece(nodes, slice(low, high), slice(low * entries, high * entries), batches)
+        span = slice(low * entries, high * entries)
+        return GraphPiece(nodes, slice(low, high), span, batches, self._costs[nodes].sum())
 
     def negated(self) -> np.ndarray:
         """The row of each trajectory's mirror image."""
@@ -130,6 +155,11 @@ class GraphSums:
         """Map `work` over `pieces`, in threads."""
         return thread_map(work, pieces)
 
+    def sweep(self, work: Callable[[GraphPiece], None], pieces: Sequence[GraphPiece]) -> None:
+        """As `each`, for work that calls `sums`: that takes memory, and may take long."""
+        with progress_bar("Sweep", sum(piece.cost for piece in pieces), "%") as bar:
+            thread_map(work, pieces, self._thread_bytes, bar.update)
+
     def close(self, allowed: np.ndarray) -> None:
         """Remove pairs, in place, until each one left can be continued at both of its ends."""
 
@@ -140,7 +170,7 @@ class GraphSums:
         stale = np.ones(len(allowed), dtype=bool)
         while stale.any():
             before = allowed.copy()
-            self.each(
+            self.sweep(
                 partial(prune, before=before), [p for p in self.pieces if stale[p.slots].any()]
             )
             changed = (before != allowed).any(axis=(1, 2))

@@ -2,12 +2,13 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 
 from ..._support.checkpoint import Checkpoint
+from ..._support.running import progress_bar
 from ...messages import Messages
 from ...model.observables import Constraints
 from ...solution import Solution, empty_solution
@@ -68,20 +69,19 @@ class Branch:
             self.unsolved.add(m_init)
         return found if found and found.attractor_type == self.attractor_type else None
 
-    def follow(
-        self, grid: Sequence[float], resolution: float, tick: Callable[[], None] = lambda: None
-    ) -> "Branch":
+    def follow(self, grid: Sequence[float], resolution: float) -> "Branch":
         """Visit the grid outwards from the first point, until the branch or its entropy ends."""
         first = next(iter(self.curve.points))
         for outwards in (1, -1):
             side = [m for m in grid[::outwards] if (m - first) * outwards >= 0]
-            previous = self.curve.points[first].entropy
-            for m_init in _in_short_steps(first, side):
-                found = self.at(m_init, resolution)
-                tick()
-                if found is None or found.entropy < min(previous, 0):
-                    break
-                previous = found.entropy
+            previous, stops = self.curve.points[first].entropy, list(_in_short_steps(first, side))
+            with progress_bar(f"The {self.attractor_type} branch", len(stops), " points") as bar:
+                for m_init in stops:
+                    found = self.at(m_init, resolution)
+                    bar.update()
+                    if found is None or found.entropy < min(previous, 0):
+                        break
+                    previous = found.entropy
             self._note_gap(outwards)
         return self
 

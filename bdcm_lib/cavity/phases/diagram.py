@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -63,13 +62,14 @@ class Diagram:
     def search(self, places: Iterable[float]) -> bool:
         """Search at each m_init, and follow what is new. Returns whether anything was."""
         before, seeds = len(self.branches), []
-        with closing(progress_bar("Following branches", unit=" points")) as bar:
-            for m_init in (m for m in places if m not in self.searched):
+        places = [m for m in dict.fromkeys(places) if m not in self.searched]
+        with progress_bar("Searching for branches", len(places), " points") as bar:
+            for m_init in places:
                 seeds += self._seeds(m_init)
-                bar.update()
                 if len(self.searched) > 1:  # the first two places together feed more workers
-                    self._follow(seeds, bar)
-            self._follow(seeds, bar)
+                    self._follow(seeds)
+                bar.update()
+            self._follow(seeds)
         return len(self.branches) > before
 
     def _points(self, m_init: float) -> Iterator[tuple[Branch, Solution]]:
@@ -107,16 +107,13 @@ class Diagram:
             b.attractor_type != seed.attractor_type for b in self.branches
         )
 
-    def _follow(self, seeds: list[Branch], bar: Any) -> None:
+    def _follow(self, seeds: list[Branch]) -> None:
         """Use up `seeds`, one of each type at a time, since following one may explain the rest."""
         follow = partial(Branch.follow, grid=self._grid, resolution=self._resolution)
         while fresh := [seed for seed in seeds if self._is_new(seed)]:
             batch = list({seed.attractor_type: seed for seed in fresh[::-1]}.values())[::-1]
             seeds[:] = [seed for seed in fresh if all(seed is not taken for taken in batch)]
-            if self._executor:
-                self.branches += self._executor.map(follow, batch)
-            else:
-                self.branches += [follow(seed, tick=bar.update) for seed in batch]
+            self.branches += (self._executor.map if self._executor else map)(follow, batch)
         seeds.clear()
 
     def _asked(self, m_init: float) -> bool:

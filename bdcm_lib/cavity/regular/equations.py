@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from ..._support.compiling import compiled
 from ...messages import Messages, normalised
 from ...model.observables import Constraints, Observable
 from ...model.rules import AnyRule
@@ -36,7 +36,7 @@ def log_update(
     return log_chi, np.einsum("xy,xy->x", sums, shares), d * log_total[:, 0]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _log_masses(log_free: np.ndarray, obeying: np.ndarray) -> tuple[float, float]:
     """log Σ exp(`log_free`) over the possible senders: times `obeying`, and as it is."""
     kept, free = -np.inf, -np.inf
@@ -47,7 +47,7 @@ def _log_masses(log_free: np.ndarray, obeying: np.ndarray) -> tuple[float, float
     return kept, free
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _weigh(
     log_star: np.ndarray, new: np.ndarray, old: np.ndarray, star: np.ndarray, change: np.ndarray
 ) -> tuple[float, float]:
@@ -64,7 +64,7 @@ def _weigh(
     return top + np.log(total), moment / total
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _distance(
     mirror: np.ndarray, star: np.ndarray, change: np.ndarray, relevance: np.ndarray, offset: float
 ) -> float:

@@ -14,7 +14,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..._support.checks import require_memory
-from ..._support.running import thread_count, thread_map
+from ..._support.running import thread_map
 from ...messages import sublattice_times
 from ...model.rules import AnyRule, as_rule
 from ...model.trajectories import Ensemble
@@ -66,6 +66,7 @@ class Block:
             self.senders = ensemble.trajectories(rule.states)
             self.exact = kernel_for(rule, ensemble, [1] * self.degree)
             self.has_transform = False
+        self.thread_bytes = 0.0
         self._one_differs = np.eye(1, self.degree, dtype=np.int64)
 
     @cached_property
@@ -85,7 +86,7 @@ class Block:
 
     def require_exact(self) -> None:
         """Refuse if the accurate kernel does not fit."""
-        needed = thread_count() * self.exact.memory
+        self.thread_bytes = needed = self.exact.memory
         require_memory(needed, "The positive kernel, which this ensemble calls for,", "Lower p.")
 
     def sum(self, incoming: np.ndarray, rows: slice, fast: bool) -> np.ndarray:
@@ -161,7 +162,9 @@ class Layout:
 
     def each(self, work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
         """Map `work` over `pieces`, in threads if that pays."""
-        return thread_map(work, pieces) if self._threaded else [work(piece) for piece in pieces]
+        if not self._threaded:
+            return [work(piece) for piece in pieces]
+        return thread_map(work, pieces, max(block.thread_bytes for block in self.blocks))
 
     def by_block(self, combine: np.ufunc, values: Sequence[Any]) -> np.ndarray:
         """Reduce one value per piece to one per block."""

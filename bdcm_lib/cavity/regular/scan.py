@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ..._support.compiling import compiled
 from ...model.observables import on_edges
 from ..search.mixing import ASCENT
 from ..search.problem import Guess
@@ -114,7 +114,7 @@ def _climb(equations: RegularEquations, noise: np.ndarray, symmetric: bool) -> l
     return peaks
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _normalise(values: np.ndarray) -> float:
     """Turn logarithms into shares, in place, and return the log of their total."""
     top, total = -np.inf, 0.0
@@ -128,7 +128,7 @@ def _normalise(values: np.ndarray) -> float:
     return top + np.log(total)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _marginal(first: np.ndarray, layers: np.ndarray, out: np.ndarray) -> float:
     """The edge marginal of `first` against a start's own message, and its log normaliser."""
     for x in range(len(out)):
@@ -137,7 +137,7 @@ def _marginal(first: np.ndarray, layers: np.ndarray, out: np.ndarray) -> float:
     return _normalise(out.reshape(-1))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _prepare(
     state: np.ndarray, held: np.ndarray, shifts: np.ndarray, shares: np.ndarray, edge: np.ndarray
 ) -> np.ndarray:
@@ -163,7 +163,7 @@ def _prepare(
     return log_totals
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _ascend(
     state: np.ndarray,
     sums: np.ndarray,

@@ -1,7 +1,6 @@
 """Population dynamics: a test of replica symmetry that does not linearise."""
 
 import math
-from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -73,7 +72,7 @@ def population_dynamics(
     possible = np.isfinite(point.log_message)
     noise = rng.normal(size=(size, layout.size))
     spread: list[float] = []
-    with closing(progress_bar("Population", unit=" sweeps")) as bar:
+    with progress_bar("Population", unit=" sweeps") as bar:
         for _ in range(sweeps + 1):
             noise -= noise.mean(axis=0)
             for extent in layout.extents:
@@ -111,9 +110,8 @@ def _renew(point: FixedPoint, members: np.ndarray, sources: np.ndarray) -> np.nd
         batches = np.array_split(
             sources, min(len(sources), 1 + int(block.exact.cost * len(sources) / 2e6))
         )
-        sums = np.concatenate(
-            thread_map(partial(block.exact, shares, slice(None), wanted=1), batches)
-        )
+        send = partial(block.exact, shares, slice(None), wanted=1)
+        sums = np.concatenate(thread_map(send, batches, block.thread_bytes))
         logs = np.log(np.maximum(sums[:, 0], block.floor(fast=False))) + log_total[
             sources[:, :-1]
         ].sum(axis=1)

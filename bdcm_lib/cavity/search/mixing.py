@@ -8,9 +8,9 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from ..._support.checks import machine_memory
+from ..._support.compiling import compiled
 from .multipliers import solve_definite
 
 TOLERANCE = 1e-11  # of the edge marginal: a few hundred roundings above what doubles can reach
@@ -113,7 +113,7 @@ class _Anderson:
         self._count += 1
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
+@compiled(fastmath={"contract", "reassoc"}, error_model="numpy")
 def _record(
     changes: np.ndarray,
     moves: np.ndarray,
@@ -159,7 +159,7 @@ def _record(
     return table
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _move(
     changes: np.ndarray,
     moves: np.ndarray,

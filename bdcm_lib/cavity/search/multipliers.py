@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from ..._support.compiling import compiled
 from ...messages import Messages
 from ...model.observables import Observable
 
@@ -43,7 +43,7 @@ def warm_multipliers(start: Messages | None, keys: Iterable[Observable]) -> dict
     return {key: value if np.isfinite(value) else 0.0 for key, value in known.items()}
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def class_log_sums(log_values: np.ndarray, labels: np.ndarray, classes: int) -> np.ndarray:
     """log Σ exp(`log_values`) within each class, however far apart the classes lie."""
     top, total = np.full(classes, -np.inf), np.zeros(classes)
@@ -57,7 +57,7 @@ def class_log_sums(log_values: np.ndarray, labels: np.ndarray, classes: int) -> 
     return top
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def solve_definite(matrix: np.ndarray, right: np.ndarray, ridge: float) -> np.ndarray:
     """Solve a small positive definite system, with `ridge` times its diagonal added."""
     # LAPACK would do, but numba reaches it through SciPy, which takes long to import.
@@ -75,7 +75,7 @@ def solve_definite(matrix: np.ndarray, right: np.ndarray, ridge: float) -> np.nd
     return result
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _moments(
     log_masses: np.ndarray, misses: np.ndarray, kinds: np.ndarray, shift: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray, float]:
@@ -107,7 +107,7 @@ def _moments(
     return value, mean, cov, max([abs(each) for each in mean])
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _newton(
     log_masses: np.ndarray, misses: np.ndarray, kinds: np.ndarray
 ) -> tuple[np.ndarray, float]:

@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
@@ -142,8 +141,9 @@ def converge(
     if equations.is_empty:
         return empty_solution(problem.rule, problem.ensemble)
     best, best_at, mixed = math.inf, 0, False
-    bar = progress_bar("Solving", unit=" updates") if problem.cost > CHEAP else _NoBar()
-    with closing(bar):
+    # The residual falls about geometrically from 1, so its digits tell the time left.
+    digits, shown = -math.log(max(equations.tolerance, 1e-16)), problem.cost > CHEAP
+    with progress_bar("Solving", 100, "%") as bar:
         for done in range(1, schedule.limit + 1):
             residual = equations.update()
             if watcher:
@@ -156,8 +156,9 @@ def converge(
                 break
             mixed = mixed or residual < schedule.mix_below
             equations.advance(schedule, mixed)
-            bar.set_postfix_str(f"residual {residual:.0e}", refresh=False)
-            bar.update()
+            if shown:
+                bar.set_postfix_str(f"update {done}, residual {residual:.0e}")
+                bar.update(100 * max(-math.log(best), 0) / digits - bar.done)
     raise ConvergenceError(
         f"no fixed point for {problem.ensemble.describe()} with {problem.constraints}: the "
         f"residual was {residual:.1e} after {done} updates. {equations.trouble()}",
@@ -165,11 +166,6 @@ def converge(
         residual,
         done,
     )
-
-
-class _NoBar:
-    def __getattr__(self, _: str) -> Callable[..., None]:
-        return lambda *_, **__: None
 
 
 def first_to_converge(
