@@ -4,13 +4,14 @@ import math
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._support.archive import FilePath
 from ..._support.checks import real_number, whole_number
+from ..._support.errors import ConvergenceError
 from ...model.attractors import ATTRACTOR_TYPES
 from ...model.observables import Constraints
 from ...model.rules import Rule
@@ -18,6 +19,7 @@ from ...model.trajectories import Ensemble
 from ..regular.layout import require_room, splits
 from ..regular.problem import RegularProblem, affordable
 from ..solvers import count_rule
+from .branches import Branch
 from .diagram import END_RESOLUTION, Diagram
 
 if TYPE_CHECKING:
@@ -32,7 +34,7 @@ _FEW = 5  # so few requested values are all searched
 def _diagram(
     rule: Rule, p: Any, grid: Sequence[float], *options: Any
 ) -> tuple[Diagram, tuple[str, ...]]:
-    """The diagram, searched wherever it may hide a branch; and the types that it compares."""
+    """The diagram, searched at its anchors, and the types that it compares."""
     ensemble = Ensemble(whole_number("p", p), 2)
     require_room(rule, ensemble, "sublattices" if splits(rule, ensemble) else "whole")
     types: tuple[str, ...] = ATTRACTOR_TYPES
@@ -43,18 +45,37 @@ def _diagram(
     diagram = Diagram(RegularProblem(ensemble, Constraints({}, {}), rule), grid, *options)
     signs = (1,) if rule.is_flip_symmetric or min(grid, default=0) >= 0 else (1, -1)
     diagram.search([sign * m + 0.0 for m in _ANCHORS for sign in signs])
-    while diagram.search(_in_doubt(diagram, grid)):
-        pass
     return diagram, types
 
 
 def _in_doubt(diagram: Diagram, grid: Sequence[float]) -> Sequence[float]:
-    """A missed branch would lead where none does, or where the lead changes."""
+    """Where a branch that the search has not met might lead."""
     if len(grid) <= _FEW or diagram.is_rugged:
         return grid
+    return [m for m in grid if diagram.leader_at(m) is None]
+
+
+def _changes(diagram: Diagram, grid: Sequence[float]) -> list[tuple[float, float]]:
+    """The steps of the grid over which the lead changes."""
     leaders = {m: diagram.leader_at(m) for m in grid}
-    changes = [high for low, high in pairwise(grid) if leaders[low] is not leaders[high]]
-    return [*changes, *(m for m in grid if leaders[m] is None)]
+    return [(low, high) for low, high in pairwise(grid) if leaders[low] is not leaders[high]]
+
+
+def _crossings(diagram: Diagram) -> list[tuple[float, Branch, Branch]]:
+    """Each change of the leading type, once a search at that very point finds nothing larger."""
+    while diagram.search(_in_doubt(diagram, _SCAN)):
+        pass
+    found = []
+    for low, high in _changes(diagram, _SCAN):
+        below, above = diagram.leader_at(low), diagram.leader_at(high)
+        if below and above and below.attractor_type != above.attractor_type:
+            try:
+                found += list(diagram.crossings(low, high, below, above))
+            except ConvergenceError:
+                if diagram.search([low, high, (low + high) / 2]):
+                    return _crossings(diagram)
+                raise
+    return _crossings(diagram) if diagram.search([m for m, *_ in found]) else found
 
 
 def binary_entropy(m: Any) -> Any:
@@ -122,6 +143,8 @@ def entropy_curves(
     fold = abs if rule.is_flip_symmetric else float  # then half of the range is a mirror image
     grid = sorted({fold(m) for m in wanted})
     diagram, _ = _diagram(rule, p, grid, END_RESOLUTION, executor, checkpoint)
+    while diagram.search([*_in_doubt(diagram, grid), *chain(*_changes(diagram, grid))]):
+        pass
     if m_init is None:
         for curve in (branch.curve for branch in diagram.branches):
             ends = [m for m in (min(curve.points), max(curve.points)) if m == fold(m)]
@@ -181,16 +204,13 @@ def transitions(
     import pandas as pd
 
     diagram, compared = _diagram(count_rule(rule), p, _SCAN, _SCAN_RESOLUTION, executor, checkpoint)
-    diagram.gaps()
-    leaders = [(m, diagram.leader_at(m)) for m in _SCAN]
     rows = []
-    for (low, below), (high, above) in pairwise(leaders):
-        if below and above and below.attractor_type != above.attractor_type:
-            for m, *pair in diagram.crossings(low, high, below, above):
-                first, second = (branch.curve.nearest(m) for branch in pair)
-                types = (branch.attractor_type for branch in pair)
-                checks = (first.entropy - second.entropy, max(first.residual, second.residual))
-                rows.append((m, first.entropy, first.entropy / binary_entropy(m), *types, *checks))
+    for m, *pair in _crossings(diagram):
+        first, second = (branch.curve.nearest(m) for branch in pair)
+        types = (branch.attractor_type for branch in pair)
+        checks = (first.entropy - second.entropy, max(first.residual, second.residual))
+        rows.append((m, first.entropy, first.entropy / binary_entropy(m), *types, *checks))
+    diagram.gaps()
     columns = ["m_init", "entropy", "entropy_ratio", "below", "above", "entropy_gap", "residual"]
     table = pd.DataFrame(rows, columns=columns)
     table.attrs["compared"] = compared

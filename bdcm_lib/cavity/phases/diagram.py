@@ -15,7 +15,7 @@ from ..search.assembly import TIE
 from ..search.candidates import COLD, Search
 from ..search.continuation import Curve
 from ..search.problem import Problem
-from .branches import Branch, at_m_init
+from .branches import LONGEST_STEP, Branch, at_m_init
 
 END_RESOLUTION = 2e-3  # to which the end of a curve is located
 _FINEST_RESOLUTION = 1e-6  # of a transition
@@ -96,6 +96,10 @@ class Diagram:
 
     def _is_new(self, seed: Branch) -> bool:
         ((m_init, point),) = seed.curve.points.items()
+        for branch in self.branches:  # one whose end is known only roughly may come this far
+            near = abs(branch.curve.nearest(m_init).m_init - m_init) < LONGEST_STEP
+            if near and branch.attractor_type == seed.attractor_type and point.entropy > -TIE:
+                branch.at(m_init, END_RESOLUTION)
         rivals = [
             found.entropy
             for branch, found in self._points(m_init)
@@ -135,6 +139,10 @@ class Diagram:
         for kind, m in gaps:
             message = f"the {kind} branch was lost at m_init = {m:g}, and is not compared beyond"
             warnings.warn(message, stacklevel=3)
+        for m, floor in self.searched.items():
+            if self._asked(m) and floor > TIE and self.leader_at(m) is None:
+                message = f"the largest branch was not found at m_init = {m:g}, so none is dominant"
+                warnings.warn(message, stacklevel=3)
         return gaps
 
     def leader_at(self, m_init: float) -> Branch | None:

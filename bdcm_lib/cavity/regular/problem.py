@@ -59,7 +59,7 @@ class RegularProblem(Problem):
             self._multiplications <= effort * _SCANNED_UP_TO[0]
             and message_entries(self.rule, self.ensemble) <= effort * _SCANNED_UP_TO[1]
         )
-        is_ring = self.rule.degree == 2 and self.cost < 100 * CHEAP
+        is_ring = self.rule.degree == 2
         if not scanned and not is_ring:
             return None
         equations = RegularEquations(self.rule, self.ensemble, self.constraints, whole=True)

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from ..._support.checks import require_memory
 from ..kernels.plain import PlainKernel
 from ..search.assembly import TIE
 from ..search.problem import Guess
 from .equations import RegularEquations
 
 _DENSE_UP_TO = 200  # pairs in a component; beyond that Arnoldi is faster
+_BYTES_PER_PAIR = 600  # the stars, the matrix and the Arnoldi vectors
 _UPSTREAM = -60.0  # log weight of a component that feeds its own reverse: below any tolerance
 
 
@@ -34,6 +36,7 @@ def ring_guess(equations: RegularEquations) -> list[Guess]:
 
     layout, weights = equations.layout, equations.weights
     size = layout.shapes[0][0]
+    require_memory(_BYTES_PER_PAIR * layout.size, "The transfer matrix", "Lower p.")
     own, before, after = PlainKernel(layout.rule, layout.ensemble, (1, 1)).stars.T
     new, old = own * size + after, before * size + own
     factors = np.exp(
@@ -44,11 +47,16 @@ def ring_guess(equations: RegularEquations) -> list[Guess]:
     matrix = coo_array((factors, (new, old)), shape=(layout.size,) * 2).tocsr()
     matrix.eliminate_zeros()
     _, component = csgraph.connected_components(matrix, connection="strong")
+    entries = matrix.tocoo()
+    within = entries.data * (component[entries.row] == component[entries.col])
+    ceilings = np.zeros(component.max() + 1)  # a radius is at most the largest row sum
+    np.maximum.at(ceilings, component, np.bincount(entries.row, within, layout.size))
     radius, members = 0.0, np.arange(0)
-    for label in np.unique(component[new[(component[new] == component[old]) & (factors > 0)]]):
+    for label in np.argsort(-ceilings, kind="stable"):
+        if ceilings[label] < radius + TIE:
+            break
         inside = np.flatnonzero(component == label)
-        part = matrix[inside][:, inside]
-        if part.sum(axis=1).max() > radius and (value := _perron(part)[0]) > radius + TIE:
+        if (value := _perron(matrix[inside][:, inside])[0]) > radius + TIE:
             radius, members = value, inside
     if not len(members):
         return []

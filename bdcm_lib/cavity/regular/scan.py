@@ -49,7 +49,11 @@ def scan(equations: RegularEquations, symmetric: bool, rugged: bool) -> list[Gue
     template, keys = equations.messages(), equations.weights.targets
     return [
         Guess(
-            replace(template, factors=(log_chi,), multipliers=dict(zip(keys, shifts, strict=True))),
+            replace(
+                template,
+                factors=(log_chi,),
+                multipliers=dict(zip(keys, shifts.tolist(), strict=True)),
+            ),
             -np.inf if unsettled else -deficit - _VALUE_ERROR,
             climbed=True,
         )

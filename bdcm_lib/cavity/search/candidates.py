@@ -42,6 +42,10 @@ class Candidate:
         moves = (abs(a.m_attr) - abs(b.m_attr), a.energy - b.energy, a.rho - b.rho)
         return a.attractor_type == b.attractor_type and max(map(abs, moves)) < _ALIKE
 
+    def equals(self, other: "Candidate") -> bool:
+        """Whether the two are one fixed point, or mirror images."""
+        return abs(self.weight - other.weight) < TIE and self.resembles(other)
+
 
 @dataclass
 class Survey:
@@ -69,7 +73,7 @@ class Survey:
         if solution is None or solution.entropy == -math.inf:
             return -math.inf
         new = Candidate(solution, origin, log_weight(solution, constraints))
-        if not any(abs(new.weight - old.weight) < TIE and new.resembles(old) for old in self.own):
+        if not any(map(new.equals, self.own)):
             self.own.append(new)
         return new.weight
 
@@ -209,7 +213,7 @@ def dominant(
         if found.add(rescued, "small steps", problem.constraints) == -math.inf:
             return rescued
     best = found.best
-    if best is None or best.solution.c != problem.ensemble.c:
+    if best is None or best.solution.c != problem.ensemble.c or not found.reaches(found.floor[0]):
         best = max(found.own, key=lambda each: each.weight)
     if not found.reaches(found.floor[0]):
         raise ConvergenceError(
@@ -219,7 +223,8 @@ def dominant(
             "init=error.state gives it all the same.",
             best.solution.fixed_point,
         )
-    rivals = sorted(
-        (*found.own, *found.narrower), key=lambda each: (each is not best, -each.weight)
-    )
+    rivals = [best]
+    for each in sorted((*found.narrower, *found.own), key=lambda each: -round(each.weight, 8)):
+        if not any(map(each.equals, rivals)):
+            rivals.append(each)
     return best.solution.among([(each.solution, each.origin, each.weight) for each in rivals])
