@@ -125,7 +125,7 @@ class ProgressBar:
         self._note = note
 
     def update(self, amount: float = 1) -> None:
-        """Count work as done. With a `total`, which may be revised, the time left is shown."""
+        """Count work as done. With a `total`, the time left is shown."""
         self.done = min(self.done + amount, self.total or math.inf)
         if self._bar is None:
             if (late := time.monotonic() - self._due) < 0:
@@ -135,7 +135,6 @@ class ProgressBar:
             self._bar = tqdm(total=self.total, miniters=0, **self._options)
             self._bar.start_t -= _QUIET_SECONDS + late
             self._bar.last_print_t = self._bar.start_t
-        self._bar.total = self.total
         self._bar.set_postfix_str(self._note, refresh=False)
         self._bar.update(int(self.done) - self._bar.n)
 

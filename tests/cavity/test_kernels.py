@@ -119,6 +119,17 @@ def test_bursts_change_nothing(monkeypatch, d, nodes):
     assert sum(reports) == pytest.approx(nodes * kernel.cost, rel=0.01)
 
 
+@pytest.mark.parametrize(("code", "p"), [("11+00", 5), ("0+1-1+0", 4), ("0" * 15 + "1" * 15, 2)])
+def test_a_long_row_is_transformed_term_by_term(monkeypatch, code, p):
+    gates, reports = gates_of(code, Ensemble(p)), []
+    pair = np.random.default_rng(0).random((2, 4, 2 ** (p + 1))) / 2 ** (p + 1)
+    expected = TransformKernel(gates)(pair, slice(2, 6))
+    monkeypatch.setattr("bdcm_lib.cavity.kernels.transform._BURST", 0)
+    kernels = [TransformKernel(gates)]
+    (found,) = thread_map(lambda each: each(pair, slice(2, 6)), kernels, progress=reports.append)
+    assert len(reports) > 4 and np.array_equal(found, expected)
+
+
 def test_every_gate_up_to_degree_four_is_a_sum_of_powers():
     for gate in (*product((False, True), repeat=4), *product((False, True), repeat=5)):
         terms = power_sum(gate)

@@ -7,11 +7,13 @@ complex entries. `transform_loops` walks the other axes depth-first, carrying su
 
 import numpy as np
 
+from ..._support.running import report_work
 from ...model.trajectories import Gates
 from .power_sums import PowerSum, power_sum
 from .transform_loops import LANES, transform_rows
 
 _TARGET_WIDTH = 40  # wider vectors amortise the walk, but make the dense step dearer
+_BURST = 1e8  # transformed entries between two chances for Ctrl-C
 
 
 def _dense_pair(sums: list[PowerSum]) -> np.ndarray:
@@ -48,6 +50,7 @@ class TransformKernel:
         axes = gates.index.shape[1]
         inner = round(np.log(2 * _TARGET_WIDTH) / np.log(max(self._ranks.mean(), 2)))
         outer = max(axes - inner, 1)
+        self._long_rows = outer > 1 and float(self._ranks.max()) ** axes > _BURST
         self._outer = np.ascontiguousarray(gates.index[:, :outer])
         patterns, pattern = np.unique(gates.index[:, outer:], axis=0, return_inverse=True)
         self._pattern = pattern.ravel()  # NumPy 2.0.0 gives a column
@@ -67,7 +70,17 @@ class TransformKernel:
         """
         out, packs = np.empty_like(incoming[0]), 2 * self._widths.max() << self._outer.shape[1]
         work = _aligned_zeros((len(incoming) + 1) * packs, 2, LANES)
-        tables = (self._outer[rows], self._pattern[rows], self._ranks, self._terms, self._widths)
-        power = self._degree - len(incoming)
-        transform_rows(incoming, *tables, self._dense, power, work[packs:], work[:packs], out)
+        outer, pattern = self._outer[rows], self._pattern[rows]
+        tables = self._ranks, self._terms, self._widths, self._dense, self._degree - len(incoming)
+        down, up = work[packs:], work[:packs]
+        if not self._long_rows:
+            terms = self._terms.shape[1]
+            transform_rows(incoming, outer, pattern, *tables, 0, terms, down, up, out)
+            return out
+        for row in range(len(out)):
+            one = slice(row, row + 1)
+            single = incoming[:, one].copy(), outer[one], pattern[one]
+            for term in range(self._ranks[outer[row, 0]]):
+                transform_rows(*single, *tables, term, term + 1, down, up, out[one])
+                report_work(0)
         return out

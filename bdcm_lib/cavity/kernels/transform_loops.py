@@ -145,6 +145,8 @@ def transform_rows(
     widths: np.ndarray,
     dense: np.ndarray,
     power: int,
+    first: int,
+    last: int,
     down: np.ndarray,
     up: np.ndarray,
     out: np.ndarray,
@@ -152,7 +154,8 @@ def transform_rows(
     """Fill `out`. A level of the walk with n packs keeps them from n to 2n, in `down` and in `up`.
 
     ``incoming[0]`` is the message of `power` neighbours. If there is an ``incoming[1]``, one more
-    neighbour sends that; its packs travel down beside the others.
+    neighbour sends that; its packs travel down beside the others. Only the first axis's terms
+    ``first:last`` are added, to what an earlier call for the same single row left in `up`.
     """
     messages, depth, block = len(incoming), outer.shape[1], dense.shape[3]
     chosen, weight = np.zeros(depth, dtype=np.int64), np.ones(depth, dtype=np.complex128)
@@ -176,7 +179,7 @@ def transform_rows(
                     _store(down, messages * top + i * stride + m * width + k, total)
 
         level = 0
-        chosen[0] = 0
+        chosen[0] = first
         while True:
             # Go down to the last axis: each step combines two halves as a + z·b.
             while level < depth - 1:
@@ -221,7 +224,7 @@ def transform_rows(
                     _store(up, 2 * half + i, out_minus)
                     _store(up, 3 * half + i, out_plus)
                 chosen[level] += 1
-                if chosen[level] < ranks[gate]:
+                if chosen[level] < ranks[gate] and chosen[0] < last:
                     break
             else:
                 break
