@@ -96,7 +96,7 @@ def _own_column(table: EdgeTable) -> Any:
     choices += [name for name in usual if folded(name) == "sign"]
     in_file = table.origin in ("file", "columns")
     if in_file:
-        choices += signed + usual
+        choices += usual + signed
     if table.origin == "columns" and not choices:  # words, such as ally and foe, may be signs
         choices = [name for name in numbers if len(set(map(str, table.columns[name]))) > 1]
     if table.origin == "graph" and "weight" in numbers:

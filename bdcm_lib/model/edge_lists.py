@@ -35,7 +35,7 @@ _MOST_LINES = 5_000_000
 _MEMORY_PER_LINE = 900  # bytes, including the networkx graph
 _SAMPLE = 50  # rows at the end that show the layout, and at the start that may stand above it
 _COMMENT = re.compile(r"[#%]|//|```|\"[#%][^\"]*\"[,;\t]*$")
-_REMARK = re.compile(r"(?<=\d)\s+#.*|\s+#\s+\D.*")
+_REMARK = re.compile(r"(?<=\d)\s+(#|% ).*|\s+#\s+\D.*")
 _NUMBER = r"[-+\u2212]?[\d.]+(,\d+)?([eE][-+]?\d+)?"
 # Commas and tabs that do not separate: in "1 2\t1,0" and in networkx's "a b {'x': 1, 'y': 2}".
 _SPACED = re.compile(rf"({_NUMBER}\s+)+{_NUMBER}|[^\s,;]+ +[^\s,;]+ +(\{{.*\}}|[-+]?\d+,\d+)")
@@ -57,7 +57,8 @@ def read_edge_list(text: str, header: bool | None, notes: list[str]) -> EdgeTabl
         if _COMMENT.match(line.lstrip()):
             comments[at] = line.strip(' \t,;"')
         elif line.strip(' \t,;|"'):
-            lines[at] = _REMARK.sub("", line) if "#" in line and '"' not in line else line
+            remarked = "#" in line or "%" in line
+            lines[at] = _REMARK.sub("", line) if remarked and '"' not in line else line
     if not lines:
         raise ValueError("it has no edges, only comments or empty lines")
     numbers, (separator, rows) = list(lines), _split(lines)
@@ -79,8 +80,11 @@ def read_edge_list(text: str, header: bool | None, notes: list[str]) -> EdgeTabl
     if header is None and not above and _first_is_size(body):
         above[first] = body.pop(first)
     table = _table(body, names, ragged=bool(separator and names), notes=notes)
+    _check_titles(
+        table, {at: row for at, row in above.items() if not header or row != names}, notes
+    )
     if header is None:
-        _check_first_row(table, bool(names), above, notes)
+        _check_first_edge(table, next(iter(body.values())), bool(names))
     for at, line in comments.items():
         if (
             at > numbers[0]
@@ -99,7 +103,7 @@ def read_edge_list(text: str, header: bool | None, notes: list[str]) -> EdgeTabl
 
 def _split(lines: dict[int, str]) -> tuple[str | None, list[Row]]:
     """The mark that parts most lines, or None for white space; and the lines' cells."""
-    sample = [line.strip() for line in list(lines.values())[-_SAMPLE:]]
+    sample = [line.strip() for line in _ending(list(lines.values()))]
     spaced = 2 * sum(bool(_SPACED.fullmatch(line)) for line in sample) > len(sample)
     bare = [re.sub(r'"[^"]*"|(?<=[,;])\t', "x", line) for line in sample]
     marks = [mark for mark in "\t;|," if 2 * sum(mark in line for line in bare) > len(bare)]
@@ -136,40 +140,42 @@ def _style(name: str) -> str:
     return re.sub(r"\d+$|(?<![a-z])[a-z]$", "#", folded(name))
 
 
+def _ending(items: list[Any]) -> list[Any]:
+    """Some last lines or rows, among which there is no title."""
+    return items[max(len(items) // 2, len(items) - _SAMPLE) :]
+
+
+def _width(rows: list[Row]) -> int:
+    counts = Counter(map(len, rows))
+    return max(counts, key=lambda width: (counts[width], width))
+
+
 def _first_edge(rows: list[Row], header: bool | None) -> tuple[int, Row]:
     """How many rows stand above the edges, and the header among them, or ()."""
-    top, sample = rows[:_SAMPLE], rows[-_SAMPLE:][::-1]
-    width = Counter(map(len, sample)).most_common(1)[0][0]
-    full = [row for row in sample if len(row) == width]
-    numeric = [k for k in range(width) if 2 * sum(_is_number(row[k]) for row in full) >= len(full)]
+    width, top = _width(_ending(rows)), list(enumerate(rows[:_SAMPLE]))
     if header is False:
-        return 0, ()
-    for k, row in enumerate(top):
+        return next((k for k, row in top if len(row) == width), 0), ()
+    for k, row in top:
         if (ends := named_ends(row)) and not any(map(_is_number, row)):
             # Nodes may be called u and v, or node1 and node2; but then others are called alike.
-            heads, below = (
-                [row[end] for end in ends],
-                [each for each in rows[k + 1 :] if each != row],
-            )
-            styles = {_style(cell) for each in below[-_SAMPLE:] for cell in each}
-            if _style(heads[0]) not in styles and set(heads).isdisjoint(chain.from_iterable(below)):
+            heads, below = {row[end] for end in ends}, [r for r in rows[k + 1 :] if r != row]
+            styles = {"#", *map(_style, chain.from_iterable(_ending(below)))}
+            if _style(row[ends[0]]) not in styles and heads.isdisjoint(chain.from_iterable(below)):
                 return k + 1, row
-    fitting = (
-        k
-        for k, row in enumerate(top)
-        if len(row) == width and all(_is_number(row[column]) for column in numeric)
-    )
-    start = next(fitting, 0) or int(bool(header))
-    if header and start == 1 and len(rows[0]) < width and not _stated_size(rows[0]):
-        start = 2  # a title, and then a header that looks like an edge
+    full = [row for row in _ending(rows) if len(row) == width]
+    numeric = [j for j in range(width) if 2 * sum(_is_number(row[j]) for row in full) >= len(full)]
+    fits = (k for k, row in top if len(row) == width and all(_is_number(row[j]) for j in numeric))
+    start = next(fits, 0)
     last = rows[start - 1] if start else ()
+    if header and len(last) != width and not _stated_size(last):
+        start, last = start + 1, rows[start]
     wordy = header or not any(map(_is_number, last))
     return start, last if len(last) == width and wordy and not _stated_size(last) else ()
 
 
 def _table(body: dict[int, Row], names: Row, ragged: bool, notes: list[str]) -> EdgeTable:
     lines, rows = list(body), list(body.values())
-    width = len(names) or Counter(map(len, rows)).most_common(1)[0][0]
+    width = len(names) or _width(rows)
     for k in (k for k, row in enumerate(rows) if len(row) != width or width < 2):
         if not ragged or len(rows[k]) > width:
             raise ValueError(
@@ -277,31 +283,35 @@ def _first_is_size(body: dict[int, Row]) -> bool:
     return True
 
 
-def _check_first_row(
-    table: EdgeTable, named: bool, above: dict[int, Row], notes: list[str]
-) -> None:
-    """Refuse to take a damaged edge for a title, or a header for an edge."""
+def _check_titles(table: EdgeTable, above: dict[int, Row], notes: list[str]) -> None:
+    """Refuse to pass over what may be a damaged edge."""
     words = {label for label in table.labels if isinstance(label, str)}
+    sizes = [at for at, row in above.items() if _stated_size(row)]
     for at, row in above.items():
-        numbers = sum(map(_is_number, row))
-        if not _stated_size(row) and (
-            words.intersection(row[:2]) or numbers > max(1, len(row) / 2)
-        ):
+        if [at] == sizes:
+            continue
+        numbers, dimacs = sum(map(_is_number, row)), row[:1] == ("p",) and len(row) == 4
+        if words.intersection(row[:2]) or numbers > max(1, len(row) / 2) or at in sizes or dimacs:
             raise ValueError(
-                f"line {at} is not like the edges below it: {_quoted(row)}. Mend it, or begin it "
-                "with # if it is a title"
+                f"line {at} is not like the edges below it: {_quoted(row)}. Mend it, pass "
+                "header=True if it is a header, or begin it with # if it is a title"
             )
-        if 1 < len(row) <= 2 + len(table.columns) and numbers and not _stated_size(row):
+        if numbers and len(row) == 2 + len(table.columns):
             notes.append(f"line {at} was taken to be a title")
-    alone = (table.pairs[1:, :, None] != table.pairs[0]).all() and len(table.pairs) > 1
-    numeric = any(_is_number(column[0]) for column in table.columns.values())
-    only_words = {word for word in words if _integer(word) is None} == set(table.pair(0))
-    if alone and only_words and (named or numeric):  # as a row of units would be
+
+
+def _check_first_edge(table: EdgeTable, row: Row, named: bool) -> None:
+    """Refuse to take a header, or a row of units, for an edge."""
+    words = {each for each in table.labels if isinstance(each, str) and _integer(each) is None}
+    alone = len(table.pairs) > 1 and not np.isin(table.pairs[1:], table.pairs[0]).any()
+    certain = named or table.origin == "file" or any(map(_is_number, row[2:]))
+    if alone and certain and words == set(table.pair(0)):
         raise ValueError(f"{table.name(0)} is not like those below: begin it with # to ignore it")
-    if words and alone and not named and not numeric and table.origin == "columns":
+    by_pandas = not named and len(row) > 2 and row == tuple(map(str, range(len(row))))
+    if by_pandas or (alone and words and not certain):
         raise ValueError(
-            f"{table.name(0)} may be a header, since neither name occurs again: pass header=True "
-            "if it is, and header=False if it is an edge"
+            f"{table.name(0)} may be a header: pass header=True if it is, and header=False if it "
+            "is an edge"
         )
 
 
@@ -331,6 +341,8 @@ def _with_stated_size(
     if not numbered:
         return table
     require_room(n, "nodes")
+    if m is None and n > len(labels):  # it might have been a year
+        notes.append(f"{where} was taken to say that there are {n} nodes")
     first = min(labels[0], 1)
     pairs = np.array(labels)[table.pairs] - first
     return replace(table, labels=range(first, first + n), pairs=pairs)

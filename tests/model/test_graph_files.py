@@ -79,7 +79,8 @@ def test_forms_of_a_frustrated_triangle(read, text):
     [
         ("5 2\n1 2 1\n2 3 -1\n", [1, 2, 3, 4, 5]),
         ("5 2\n0 1\n1 3\n", [0, 1, 2, 3, 4]),
-        ("4\n1 2\n2 3\n", [1, 2, 3, 4]),
+        ("A title\n3 1\n1 2 -1\n", [1, 2, 3]),
+        ("a b\n", ["a", "b"]),
         ("% 2 4 4\n1 2\n2 3\n", [1, 2, 3, 4]),
         ("# Nodes: 3 Edges: 2\n10 20\n20 30\n", [10, 20, 30]),
         ("5 3\n1 2\n2 3\n", [1, 2, 3, 5]),
@@ -125,11 +126,14 @@ def test_ratings_and_their_ways_out(read):
         assert list(read(text, couplings, conflicts=conflicts).edges(data="weight")) == edges
 
 
-@pytest.mark.parametrize("text", ["Husband,Wife\nAl,Bo\nCy,Bo\n", "3 2\n1 2\n1 3\n"])
+@pytest.mark.parametrize(
+    "text",
+    ["Two\ntitles\nHusband,Wife\nAl,Bo\nCy,Bo\n", "3 2\n1 2\n1 3\n", "0,1,2\n1,2,1\n2,3,1\n"],
+)
 def test_a_first_row_that_may_be_an_edge(read, text):
-    with pytest.raises(ValueError, match="line 1 may be.*header=True"):
+    with pytest.raises(ValueError, match=r"line \d may be.*header=True"):
         read(text)
-    assert [read(text, header=header).size() for header in (True, False)] == [2, 3]
+    assert [read(text, 1, header=header).size() for header in (True, False)] == [2, 3]
 
 
 @pytest.mark.parametrize(
@@ -138,7 +142,7 @@ def test_a_first_row_that_may_be_an_edge(read, text):
         ("# nothing\n", "no edges"),
         ("from,to\n", "no edges after line 1"),
         ("1 2 1\n2 3 -1\n3 4", "line 3 has 2 of 3 fields"),
-        ("Al Bo 1\nBo de Witt 1\nAl Cy 1\n", "line 2 has 4 of 3 fields"),
+        ("Al Bo 1\nBo de Witt 1\nAl Cy 1\nCy Bo 1\n", "line 2 has 4 of 3 fields"),
         ("Al,Bo,\nBo,Cy,1\nCy,Al,-1\n", "line 1 is not like the edges"),
         ("1 2 x\n2 3 1\n3 1 -1\n", "line 1 is not like the edges"),
         ("from,to,sign\n1,2,1\n2,3,\n", "line 3 has the coupling ''"),
@@ -154,6 +158,9 @@ def test_a_first_row_that_may_be_an_edge(read, text):
         ("1,2\n2,1.23457E+11\n", "line 2 .* rounded"),
         ("1 2 {'weight': f()}\n", "line 1 .* not a plain dict"),
         ("4 3\n1 2 1\n2 3 1\n", "line 1 announces 4 nodes and 3 edges, but 2 edges"),
+        ("5\n2\n1 2 1\n2 1 1\n", "line 1 is not like"),
+        ("p edge 3 2\ne 1 2\ne 2 3\n", "line 1 is not like"),
+        ("0,5,6,1\n1,6,7,-1\n", "signs under 'column 4' differ"),
         ("2 2\n1 2 1\n2 3 1\n", "line 1 announces 2 nodes"),
         (",a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\n", "adjacency matrix"),
         ("*Vertices 3\n*Edgeslist\n1 2 3\n", r"line 2 begins \*Edgeslist"),
@@ -177,6 +184,7 @@ def test_errors_name_the_cause(read, data, message):
         ("1 2\n2 3\n3 4\n4 l\n", "'l' was taken to be a node"),
         ("a,b\n#tag,b\nb,c\n", "line 2 was skipped as a comment"),
         ("% 3 3 3\n1 2\n2 3\n", "announces 3 nodes and 3 edges, but 2"),
+        ("4\n1 2\n2 3\n", "line 1 was taken to say that there are 4 nodes"),
         ("l 2\n2 3\n3 4\n", "line 1 was taken to be a title"),
     ],
 )
