@@ -99,6 +99,18 @@ def test_longer_rings_equal_the_transfer_matrix(p, c):
         assert bd.solve(code, p, c).entropy == pytest.approx(ring_entropy(code, p, c), abs=1e-9)
 
 
+@pytest.mark.parametrize(("d", "p"), [(51, 1), (201, 1), (301, 1), (21, 2)])
+def test_high_degree_does_not_overshoot(d, p):
+    free = bd.solve(bd.majority(d), p, attractor="all_plus")
+    held = [bd.solve(bd.majority(d), p, 1, "all_plus", {"m_init": m}).entropy for m in (0.1, 0.3)]
+    assert free.entropy >= max(held) > 0.5
+
+
+def test_high_degree_breaks_its_symmetry():
+    assert bd.solve(bd.majority(20), 1, fix={"energy": 0.9}).entropy > 0.187
+    assert bd.consensus_threshold(bd.majority(301), 1) * 301**0.5 == pytest.approx(0.52, abs=0.01)
+
+
 def test_a_result_lists_its_rivals(tmp_path):
     solution = bd.solve("00+11", 1, fix={"energy": 0.9})
     rivals = solution.rivals

@@ -15,7 +15,7 @@ from ...solution import Solution
 from ..kernels.selection import estimate
 from ..regular.problem import RegularProblem
 from ..search.candidates import Search
-from ..search.mixing import ASCENT, CREEP, Schedule
+from ..search.mixing import ASCENT, CREEP, Schedule, without_lag
 from ..search.problem import Guess, Problem
 from .equations import GraphEquations
 from .sums import GraphSums
@@ -108,7 +108,8 @@ class GraphProblem(Problem):
             return (Schedule(history=0, mix_below=0, patience=n, limit=n + 2),)
         # Every step of history costs as much memory as all the messages.
         quick = Schedule(step=0.8, history=8, patience=30)
-        return quick, replace(ASCENT, history=8), replace(CREEP, history=8)
+        schedules = quick, replace(ASCENT, history=8), replace(CREEP, history=8)
+        return without_lag(schedules, int(self.model.network.degrees.max()))
 
     def subsets(self) -> list["GraphProblem"]:
         return [] if self.model.is_forest else super().subsets()

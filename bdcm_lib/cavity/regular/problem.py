@@ -8,6 +8,8 @@ from ...messages import Messages
 from ...model.rules import AnyRule
 from ...model.trajectories import Ensemble
 from ..kernels.selection import estimate, message_entries
+from ..search.holding import held_guess
+from ..search.mixing import HIGHEST_LAGGED_DEGREE, Schedule, without_lag
 from ..search.problem import CHEAP, Guess, Problem
 from .emptiness import proven_empty
 from .equations import RegularEquations
@@ -15,7 +17,9 @@ from .layout import LONGEST_UNSPLIT, splits
 from .ring import ring_guess
 from .scan import scan
 
-_SCANNED_UP_TO = (4e5, 256)  # multiplications and entries: a scan takes some 500 updates
+_SCANNED_WORK, _SCANNED_ENTRIES = 4e5, 256  # of one update: a scan takes some 500
+_SCANNED_DEGREE = 20  # beyond it the scan's steps would have to be too short
+_HELD_UP_TO = 10 * CHEAP  # holding the magnetisations takes some 500 updates too
 _EXTRA_EFFORT = 16  # where maxima are likely to be missed otherwise
 _SECONDS_PER_MULTIPLICATION = 1e-9
 
@@ -41,7 +45,7 @@ class RegularProblem(Problem):
     def cost(self) -> float:
         axes = min(self.ensemble.free_times.stop, 100) / (1 + splits(self.rule, self.ensemble))
         transformed = (
-            math.exp(min(axes * math.log(self.rule.degree + 3), 500))
+            (self.rule.degree + 3.0) ** axes
             if self.rule.code and self.rule.degree <= 24
             else math.inf
         )
@@ -52,25 +56,35 @@ class RegularProblem(Problem):
         named = all(isinstance(key, str) for key in self.constraints.keys)
         return bool(self.rule.code) and named and self.cost < CHEAP and self.ensemble.length < 8
 
+    @property
+    def schedules(self) -> tuple[Schedule, ...]:
+        return without_lag(super().schedules, self.rule.degree)
+
     def guesses(self, rugged: bool) -> list[Guess] | None:
+        d, constraints = self.rule.degree, self.constraints
         # At p = 0 there is no shorter problem to learn from.
         effort = _EXTRA_EFFORT if rugged or not self.ensemble.p else 1
+        entries = message_entries(self.rule, self.ensemble)
         scanned = (
-            self._multiplications <= effort * _SCANNED_UP_TO[0]
-            and message_entries(self.rule, self.ensemble) <= effort * _SCANNED_UP_TO[1]
+            d <= _SCANNED_DEGREE
+            and self._multiplications <= effort * _SCANNED_WORK
+            and entries <= effort * _SCANNED_ENTRIES
         )
-        is_ring = self.rule.degree == 2
-        if not scanned and not is_ring:
-            return None
-        equations = RegularEquations(self.rule, self.ensemble, self.constraints, whole=True)
-        if equations.is_empty:
-            return []
-        exact = ring_guess(equations) if is_ring else []
-        if is_ring and not (scanned and equations.weights.targets):
-            return exact
-        return exact + scan(
-            equations, self.is_symmetric and sorted(self.states) == list(self.states), rugged
-        )
+        found = []
+        if scanned or d == 2:
+            equations = RegularEquations(self.rule, self.ensemble, constraints, whole=True)
+            if equations.is_empty:
+                return []
+            if d == 2:
+                found += ring_guess(equations)
+            if scanned and (d > 2 or equations.weights.targets):
+                mirrored = self.is_symmetric and sorted(self.states) == list(self.states)
+                found += scan(equations, mirrored, rugged)
+        if d <= HIGHEST_LAGGED_DEGREE:
+            return found if scanned or d == 2 else None
+        for key in ("m_init", "m_attr") if self.cost < _HELD_UP_TO else ():
+            found += [] if key in constraints.keys else held_guess(self, key)
+        return found or None
 
     def subsets(self) -> list["RegularProblem"]:
         whole = not splits(self.rule, self.ensemble)

@@ -17,6 +17,7 @@ from .equations import RegularEquations
 _STARTS = (12, 48)  # the second batch follows only where there is more than one maximum
 _SCATTER = 3.0  # of log χ in a start: enough to reach maxima on which most pairs vanish
 _LONGEST_MOVE = 4.0  # of a logarithm in one step
+_STIFFNESS = 1.3  # the step times √d, beyond which majority rules overshoot
 _ROUNDS, _STEPS_A_ROUND = 20, 10  # starts that have settled or met are dropped after each round
 _SETTLED, _VALUE_ERROR = 3e-3, 2e-3  # a residual, and how good the log weight then is
 _SAME_PLACE = 0.15  # distance between edge marginals, summed over entries
@@ -94,14 +95,14 @@ def _climb(equations: RegularEquations, noise: np.ndarray, symmetric: bool) -> l
         np.array([constraints.fix[key] for key in keys]),
         np.zeros((shape[0], len(keys))),
     )
-    peaks = []
+    peaks, step = [], min(ASCENT.step, _STIFFNESS / d**0.5)
     for done in range(_ROUNDS):
         shares, edge = np.empty((2, len(state), *shape[1:]))
         alike, report = np.arange(len(state)).repeat(d).reshape(-1, d), np.empty((len(state), 2))
         for _ in range(_STEPS_A_ROUND):
             log_totals = _prepare(state, held, shifts, shares, edge)
             sums = kernel(shares, slice(None), alike, 1)[:, 0]
-            _ascend(state, sums, log_totals, d, ASCENT.step, ASCENT.lag, edge, report)
+            _ascend(state, sums, log_totals, d, step, ASCENT.lag, edge, report)
         marginals, values = edge.reshape(len(edge), -1), report[:, 0] + shifts @ fixed
         unsettled = report[:, 1] + np.abs(marginals @ held[:, 3].T).sum(axis=1) > _SETTLED
         hopeful = (values > _HOPELESS) | bool(constraints.tilt)

@@ -17,7 +17,6 @@ from ...model.observables import Constraints
 from ...solution import Solution, empty_solution
 from .assembly import TIE, log_weight
 from .continuation import approach
-from .mixing import ASCENT
 from .problem import CHEAP, Guess, Problem, Watcher, converge, first_to_converge
 
 COLD = "uniform start"
@@ -157,7 +156,7 @@ def remembered_survey(problem: Problem) -> Survey:
 def _pursue(problem: Problem, found: Survey, guess: Guess, origin: str) -> None:
     """Try ever surer schedules until one keeps the promise, if that could decide the search."""
     quick, *sure = problem.schedules
-    for schedule in (ASCENT, quick, *sure[1:]) if guess.climbed else (quick, *sure):
+    for schedule in (*sure[:1], quick, *sure[1:]) if guess.climbed else (quick, *sure):
         solution = first_to_converge(problem, guess.start, [schedule])
         if found.add(solution, origin, problem.constraints) > guess.promise - TIE:
             return

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -36,6 +36,14 @@ class Schedule:
 # lag the iteration therefore climbs, and reaches maxima that repel any plain damping.
 ASCENT = Schedule(step=0.5, lag=0.5, patience=100)
 CREEP = Schedule(step=0.2, lag=0.7, mix_below=1e-3, patience=300, limit=3000)
+HIGHEST_LAGGED_DEGREE = 10  # a lag exposes modes that grow with the degree, and they take over
+
+
+def without_lag(schedules: tuple[Schedule, ...], degree: int) -> tuple[Schedule, ...]:
+    """The schedules, merely damped if `degree` is too high for a lag."""
+    if degree <= HIGHEST_LAGGED_DEGREE:
+        return schedules
+    return tuple(replace(each, lag=0.0, step=each.step * (1 - each.lag / 2)) for each in schedules)
 
 
 @dataclass(frozen=True)
