@@ -6,11 +6,13 @@ from .cavity.phases.curves import binary_entropy, entropy_curves, transitions
 from .cavity.replicas.equilibrium import equilibrium
 from .cavity.replicas.population import population_dynamics
 from .cavity.replicas.stability import stability
+from .cavity.seeding.problem import find_start
 from .cavity.solvers import forward, solve, solve_graph
 from .empirics.enumeration import count_exact, enumerate_trajectories
 from .empirics.estimates import extrapolate, summarize
 from .empirics.random_graphs import random_regular_graph
 from .empirics.simulation import simulate
+from .model.dynamics import evolve
 from .model.graph_files import read_graph
 from .model.rules import GeneralRule, Rule, majority, minority
 from .solution import Solution, load
@@ -29,7 +31,9 @@ __all__ = [
     "entropy_curves",
     "enumerate_trajectories",
     "equilibrium",
+    "evolve",
     "extrapolate",
+    "find_start",
     "forward",
     "load",
     "majority",

@@ -18,6 +18,7 @@ from functools import partial
 from pathlib import Path
 
 import bench_networks
+import bench_seeding
 import bench_simulate
 import numba
 import numpy as np
@@ -172,6 +173,8 @@ JOBS = QUICK | {
     )
     for first, p in cases
 }
+JOBS |= {f"seeding_{p}": partial(bench_seeding.compare, p) for p in (1, 2, 3)}
+JOBS["seeding_scaling"] = partial(bench_seeding.scaling, peak_gigabytes)
 
 
 def main(names):

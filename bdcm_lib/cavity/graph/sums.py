@@ -15,6 +15,7 @@ from ...model.graphs import Network
 from ...model.rules import AnyRule
 from ...model.trajectories import Ensemble, trajectory_index
 from ..kernels.selection import Kernel, estimate, kernel_for, message_entries
+from .kinds import like_nodes
 
 LARGEST_NODE_COST = 1e10  # multiplications for one node in one sweep: about half a minute
 _PIECE_ENTRIES = 65_536  # keeps a piece in cache
@@ -93,16 +94,12 @@ class GraphSums:
         self.couplings = network.couplings[network.edge_of_slot]
         self.shape = (len(self.owners), *[len(self.trajectories)] * 2)
 
-        signs = self.couplings.tolist()
-        kinds: dict[tuple[int, tuple[int, ...]], int] = {}
+        kinds = like_nodes(network, rules, rule_of_node, bool(ensemble.frozen_spin))
         kind_of_node = np.empty(network.n, dtype=np.int64)
+        for index, kind in enumerate(kinds):
+            kind_of_node[kind.nodes] = index
+        kernels = [self._kernel(kind.rule, kind.couplings) for kind in kinds]
         counts = np.array([bool(rule.code) for rule in rules])
-        for node, (low, high) in enumerate(pairwise(network.offsets.tolist())):
-            seen = tuple(signs[low:high])
-            if counts[rule_of_node[node]]:  # order is nothing to it; signs matter once frozen
-                seen = tuple(sorted(seen)) if ensemble.frozen_spin else (1,) * len(seen)
-            kind_of_node[node] = kinds.setdefault((rule_of_node[node], seen), len(kinds))
-        kernels = [self._kernel(rules[index], seen) for index, seen in kinds]
         self._mirrored = (self.couplings < 0) & counts[rule_of_node[self.owners]]
         self.possible = np.array([kernel.possible for kernel in kernels])[kind_of_node]
         self.forbids_nothing = all(kernel.forbids_nothing for kernel in kernels)

@@ -1,0 +1,120 @@
+"""The fewest seeds on a forest, exactly: belief propagation with minima in place of sums.
+
+A node's neighbours matter to it only through the place at which it reads its table, at each time.
+Those p places are the digits of one number, the reading, to which each neighbour adds a shift.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..._support.running import progress_bar
+from .task import Task
+
+_LARGEST_COST = 5e8  # additions for one node: about a second
+_COST_PER_NODE = 1e5  # on a large forest: about what reinforcement would spend
+
+
+class _Star:
+    """A node with its links, as the minimisation sees it."""
+
+    def __init__(self, task: Task, node: int, rows: np.ndarray) -> None:
+        lookup, p = task.lookup, rows.shape[1] - 1
+        links = slice(int(lookup.offsets[node]), int(lookup.offsets[node + 1]))
+        own, *reads = lookup.reads[links].tolist()
+        lowest = [min(read * (len(task.states) - 1), 0) for read in reads]
+        places = sum(map(abs, reads)) * (len(task.states) - 1) + 1
+        powers = places ** np.arange(p)[::-1]
+        others = lookup.linked[links][1:].tolist()
+        self.shifts = {
+            other: (read * rows[:, :p] - low) @ powers
+            for other, read, low in zip(others, reads, lowest, strict=True)
+        }
+        self._rows, self._table = rows, lookup.table
+        self._places = lookup.first[node] + sum(lowest) + np.arange(places)
+        self._own = own
+
+    @cached_property
+    def obeys(self) -> np.ndarray:
+        """Whether each trajectory follows from each reading."""
+        rows, obeys = self._rows, np.ones((len(self._rows), 1), bool)
+        for t in range(rows.shape[1] - 1):
+            step = self._table[self._own * rows[:, t, None] + self._places] == rows[:, t + 1, None]
+            obeys = (obeys[:, :, None] & step[:, None]).reshape(len(rows), -1)
+        return obeys
+
+
+def _joined(fewest: np.ndarray, message: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """The fewest seeds for each (trajectory, reading), with one more child's branch."""
+    width = fewest.shape[1]
+    joined = np.full((len(fewest), width + shifts.max()), np.inf, np.float32)
+    for seeds, shift in zip(message.T, shifts.tolist(), strict=True):
+        window = joined[:, shift : shift + width]
+        np.minimum(window, fewest + seeds[:, None], out=window)
+    return joined
+
+
+def _is_affordable(task: Task, p: int) -> bool:
+    lookup, base, degrees = task.lookup, len(task.states), task.network.degrees
+    firsts = lookup.offsets[:-1].astype(np.int64)
+    reach = np.add.reduceat(np.abs(lookup.reads), firsts) - lookup.reads[firsts]
+    with np.errstate(over="ignore"):
+        costs = np.maximum(degrees, 1) * (base**2 * (reach * (base - 1) + 1.0)) ** p
+        total = 4 * _LARGEST_COST + _COST_PER_NODE * len(costs)
+        return bool(costs.max() <= _LARGEST_COST and costs.sum() <= total)
+
+
+def _parents(task: Task) -> dict[int, int]:
+    """Each node's parent, or -1 at a root, with parents listed first."""
+    offsets, neighbours = task.network.offsets.tolist(), task.network.neighbours.tolist()
+    parents: dict[int, int] = {}
+    for root in range(task.network.n):
+        waiting = [(root, -1)]
+        while waiting:
+            node, parent = waiting.pop()
+            if node not in parents:
+                parents[node] = parent
+                waiting += [(j, node) for j in neighbours[offsets[node] : offsets[node + 1]]]
+    return parents
+
+
+def fewest_on_forest(task: Task, p: int) -> np.ndarray | None:
+    """The digits of a best start; None if the graph has a loop, or this would take too long."""
+    network = task.network
+    if len(network.edges) >= network.n or not _is_affordable(task, p):
+        return None
+    parents, rows = _parents(task), task.trajectories(p)
+    if sum(parent >= 0 for parent in parents.values()) < len(network.edges):
+        return None
+    own_seed = (rows[:, :1] == task.goal).astype(np.float32)
+    # messages[i][x, y]: the fewest seeds in the branch of i, if it follows y and its parent x.
+    messages: dict[int, np.ndarray] = {}
+    with progress_bar("minimising", total=2 * network.n, unit=" nodes") as bar:
+        for node, parent in reversed(parents.items()):
+            star, fewest = _Star(task, node, rows), own_seed
+            from_parent = star.shifts.pop(parent, np.zeros(1, int))
+            for child, shifts in star.shifts.items():
+                fewest = _joined(fewest, messages[child], shifts)
+            windows = (star.obeys[:, s : s + fewest.shape[1]] for s in from_parent.tolist())
+            messages[node] = np.array([fewest.min(1, initial=np.inf, where=w) for w in windows])
+            bar.update()
+
+        chosen = {-1: 0}
+        for node, parent in parents.items():
+            if parent < 0:
+                chosen[node] = int(messages[node].argmin())
+            star, x = _Star(task, node, rows), chosen[node]
+            shift = star.shifts.pop(parent, np.zeros(1, int))[chosen[parent]]
+            layers = [own_seed[[x]]]
+            for child, shifts in star.shifts.items():
+                layers.append(_joined(layers[-1], messages[child][[x]], shifts))
+            (fewest,) = layers.pop()
+            reading = np.where(star.obeys[x, shift : shift + len(fewest)], fewest, np.inf).argmin()
+            for child, shifts in reversed(star.shifts.items()):
+                (fewest,), rest = layers.pop(), reading - shifts
+                inside = (rest >= 0) & (rest < len(fewest))
+                seeds = np.where(inside, fewest.take(rest, mode="clip"), np.inf)
+                chosen[child] = int((seeds + messages[child][x]).argmin())
+                reading = rest[chosen[child]]
+            bar.update()
+    return rows[[chosen[node] for node in range(network.n)], 0]

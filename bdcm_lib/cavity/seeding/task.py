@@ -1,0 +1,103 @@
+"""What is to be won, with every rule put into one table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.graphs import Network
+from ...model.rules import AnyRule, Rule
+from ...model.trajectories import Ensemble
+from ..graph.kinds import Kind, like_nodes
+
+
+class Lookup(NamedTuple):
+    """The rules, in digits: a digit is a position in the list of states.
+
+    The next digit of node i is ``table[first[i] + Σ_k reads[k] * digit[linked[k]]]``, where k runs
+    over the links ``offsets[i]:offsets[i + 1]``. The first link is to i itself, and the others
+    follow its slots.
+    """
+
+    table: np.ndarray
+    first: np.ndarray
+    offsets: np.ndarray
+    linked: np.ndarray
+    reads: np.ndarray
+    read_as: np.ndarray  # what `reads` is at the link's other end
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A network, its rules and the attractor to reach. A seed starts in the attractor's state."""
+
+    network: Network
+    rules: Sequence[AnyRule]
+    rule_of_node: np.ndarray
+    attractor: str
+
+    @property
+    def states(self) -> tuple[float, ...]:
+        return tuple(self.rules[0].states)
+
+    @property
+    def spin(self) -> int:
+        """The state of a seed."""
+        return 1 if self.attractor == "all_plus" else -1
+
+    @property
+    def goal(self) -> int:
+        """The digit of a seed."""
+        return self.states.index(self.spin)
+
+    def ensemble(self, p: int) -> Ensemble:
+        return Ensemble(p, 1, self.attractor)
+
+    def trajectories(self, p: int) -> np.ndarray:
+        """Those that reach the attractor by time `p`, in digits."""
+        return (self.ensemble(p).trajectories(self.states)[..., None] == self.states).argmax(-1)
+
+    @cached_property
+    def signs(self) -> np.ndarray:
+        """The coupling at each slot."""
+        return self.network.couplings[self.network.edge_of_slot]
+
+    @cached_property
+    def kinds(self) -> list[Kind]:
+        return like_nodes(self.network, self.rules, self.rule_of_node, frozen=True)
+
+    @cached_property
+    def seeds_never_harm(self) -> bool:
+        """Whether the rules are known to be monotone: one more +1 now is never one fewer later."""
+        return all(
+            isinstance(rule, Rule)
+            and "-" not in rule.code
+            and all((sign * np.diff(rule.table) >= 0).all() for sign in set(couplings))
+            for rule, couplings, _ in self.kinds
+        )
+
+    @cached_property
+    def lookup(self) -> Lookup:
+        network, base, tables, size = self.network, len(self.states), [], 0
+        starts, reads = network.offsets[:-1], self.signs.astype(np.int32)
+        first, own = np.empty((2, network.n), np.int64)
+        for rule, couplings, nodes in self.kinds:
+            d = len(couplings)
+            if isinstance(rule, Rule):  # a row for each own digit, and a column for each count
+                tables.append((rule.table > 0).ravel())
+                first[nodes], own[nodes] = size + couplings.count(-1), d + 1
+            else:  # an axis for the node and for each neighbour
+                tables.append(rule.outcomes(couplings).ravel())
+                first[nodes], own[nodes] = size, base**d
+                reads[starts[nodes, None] + np.arange(d)] = base ** np.arange(d)[::-1]
+            size += len(tables[-1])
+        return Lookup(
+            np.concatenate(tables).astype(np.int16),
+            first,
+            (network.offsets + np.arange(network.n + 1)).astype(np.uint64),
+            np.insert(network.neighbours, starts, np.arange(network.n)).astype(np.uint32),
+            np.insert(reads, starts, own),
+            np.insert(reads[network.reverse_slot], starts, own),
+        )

@@ -1,0 +1,119 @@
+"""One run of a dynamics on a given graph, from a given start."""
+
+import numbers
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._support.checks import require_memory, whole_number
+from .graphs import Network, as_network, node_rules
+from .rules import AnyRule, Rule
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def evolve(graph: Any, rule: Any, start: Any, steps: int, couplings: Any = None) -> "pd.DataFrame":
+    """Run a start of your own for `steps` synchronous updates.
+
+    Parameters
+    ----------
+    graph, rule, couplings
+        As for `solve_graph`.
+    start : array, dict or Series
+        A state for each node. A dict or Series is read by label, and an array or list in the
+        order of the nodes, which is that of the result's columns.
+    steps : int
+        How many updates to make.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each time t = 0..steps, and a column for each node.
+
+    Examples
+    --------
+    >>> path = [("a", "b"), ("b", "c")]
+    >>> bd.evolve(path, bd.majority, {"a": 1, "b": -1, "c": 1}, steps=2)["b"].tolist()
+    [-1, 1, -1]
+    """
+    import pandas as pd
+
+    steps, network = whole_number("steps", steps), as_network(graph, couplings)
+    rules, rule_of_node = node_rules(rule, network)
+    first = _checked_start(start, network, rules[0].states)
+    what = f"A run of {steps} steps on {network.n} nodes"
+    require_memory(first.nbytes * (steps + 1.0), what, "Take fewer steps at a time.")
+    rows = np.empty((steps + 1, network.n), first.dtype)
+    for row, configuration in zip(rows, follow(network, rules, rule_of_node, first), strict=False):
+        row[:] = configuration
+    return pd.DataFrame(rows, pd.RangeIndex(steps + 1, name="t"), node_index(network), copy=False)
+
+
+def node_index(network: Network) -> "pd.Index":
+    """The nodes' labels. A tuple, as on a grid, stays one label."""
+    import pandas as pd
+
+    return pd.Index(list(network.labels), name="node", tupleize_cols=False)
+
+
+def follow(
+    network: Network, rules: Sequence[AnyRule], rule_of_node: np.ndarray, start: np.ndarray
+) -> Iterator[np.ndarray]:
+    """The configurations at t = 0, 1, 2, ..., without end."""
+    signs, offsets = network.couplings[network.edge_of_slot], network.offsets
+    tables = [rule.table.T if isinstance(rule, Rule) else np.zeros((0, 2)) for rule in rules]
+    table, firsts = np.concatenate(tables), np.cumsum([0, *map(len, tables)])[rule_of_node]
+    coded = np.array([isinstance(rule, Rule) for rule in rules])[rule_of_node]
+    now = start
+    while True:
+        yield now
+        seen, then = signs * now[network.neighbours], np.empty_like(now)
+        counts = np.diff(np.concatenate([[0], np.cumsum(seen > 0)])[offsets])
+        then[coded] = table[(firsts + counts)[coded], (now[coded] > 0).astype(int)]
+        for i in np.flatnonzero(~coded).tolist():
+            neighbours = tuple(seen[offsets[i] : offsets[i + 1]].tolist())
+            then[i] = rules[rule_of_node[i]].next_state(now[i].item(), neighbours)
+        now = then
+
+
+def _checked_start(start: Any, network: Network, states: Sequence[float]) -> np.ndarray:
+    if hasattr(start, "columns"):
+        raise TypeError("the start must be one configuration, not a table: pass one row or column")
+    if hasattr(start, "items"):
+        values = _by_label(start, network)
+    elif isinstance(start, str | bytes) or not isinstance(start, Sequence | np.ndarray):
+        raise TypeError(
+            f"the start must be an array, a dict or a Series, not a {type(start).__name__}"
+        )
+    elif (shape := np.array(start, object).shape) != (network.n,):
+        raise ValueError(
+            f"the start needs one state for each of {network.n} nodes, and has shape {shape}"
+        )
+    else:
+        values = start.tolist() if isinstance(start, np.ndarray) else list(start)
+    for label, value in zip(network.labels, values, strict=True):
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or value not in states:
+            raise ValueError(
+                f"node {label!r} starts at {value!r}, which is not one of the states {states}"
+            )
+    return np.array(values, np.asarray(states).dtype)
+
+
+def _by_label(start: Mapping[Any, Any], network: Network) -> list[Any]:
+    given: dict[Any, Any] = {}
+    nodes = set(network.labels)
+    for label, value in start.items():
+        if label not in nodes:
+            raise ValueError(
+                f"the start has a state for {label!r}, which is not a node "
+                f"(the first node is {network.labels[0]!r})"
+            )
+        if label in given:
+            raise ValueError(f"the start has two states for node {label!r}")
+        given[label] = value
+    for label in network.labels:
+        if label not in given:
+            raise ValueError(f"the start has no state for node {label!r}")
+    return [given[label] for label in network.labels]
