@@ -10,10 +10,12 @@ from . import style
 
 def on_log_scale(curves: Mapping[str, pd.Series], ylabel: str) -> Axes:
     """Labelled curves against their index p."""
-    ax = style.against_p(ylabel)
+    ax = style.against_p(ylabel, width=5, height=3.5)
     for index, (label, curve) in enumerate(curves.items()):
-        ax.semilogy(curve, **style.series(index, label=label))
-    style.legend(ax, below=True)
+        look = style.series(index)
+        ax.semilogy(curve, **look)
+        style.label(ax, curve.index[-1], curve.iloc[-1], f"  {label}", look["color"])
+    ax.set_xlim(right=ax.get_xlim()[1] + 1)
     return ax
 
 

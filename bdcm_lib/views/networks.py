@@ -8,12 +8,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from ..model.attractors import ATTRACTOR_TYPES
 from . import style
+
+_M_INIT = r"initial magnetisation $m_\mathrm{init}$"
 
 
 def on_network(graph: nx.Graph, positions: Mapping[Any, Any], values: pd.Series) -> Axes:
     """A probability for each node, as a shade and as a percentage, with the node's name below."""
-    ax = style.panel(width=4.6, height=4.4)
+    ax = style.panel(width=5, height=4.6)
     lines = [(positions[i], positions[j]) for i, j in graph.edges]
     ax.add_collection(LineCollection(lines, colors="#aaaaaa", linewidths=1, zorder=1))
     x, y = zip(*(positions[node] for node in values.index), strict=True)
@@ -39,17 +42,40 @@ def on_network(graph: nx.Graph, positions: Mapping[Any, Any], values: pd.Series)
 
 def by_degree(degrees: pd.Series, values: pd.Series, quantity: str) -> Axes:
     """A value for each node against its degree, and the mean for each degree."""
-    ax = style.panel("degree of the node", quantity, width=4.2)
-    ax.plot(degrees, values, "_", color=style.GREY, markersize=9, alpha=0.6, label="nodes")
+    ax = style.panel("degree of the node", quantity, width=5, height=3.5)
+    ax.plot(degrees, values, "_", color=style.GREY, markersize=9, alpha=0.6, label="one node")
     ax.plot(values.groupby(degrees).mean(), **style.series(0, label="mean"))
     ax.set_xticks(sorted(set(degrees)))
     style.legend(ax)
     return ax
 
 
+def shares(outcomes: pd.DataFrame, title: str) -> Axes:
+    """The share of runs against the index m_init. A column is an attractor type, or in words."""
+    ax = style.panel(_M_INIT, "share of runs", title)
+    for kind in outcomes:
+        other = style.series(1, color=style.INK, linestyle=":", marker="x", label=kind)
+        ax.plot(outcomes[kind], **style.attractor(kind) if kind in ATTRACTOR_TYPES else other)
+    style.legend(ax, below=True)
+    return ax
+
+
+def missing_entropy(curves: Mapping[int, pd.Series], threshold: float, title: str) -> Axes:
+    """H - s against the index m_init for each p, with the simulated `threshold` marked."""
+    ax = style.panel(_M_INIT, "missing entropy $H - s$", title, width=5, height=3.5)
+    for index, (p, curve) in enumerate(curves.items()):
+        look, left = style.series(index), curve.index.min()
+        ax.plot(curve, **look)
+        style.label(ax, left, curve[left], f"$p={p}$  ", look["color"], ha="right")
+    ax.axvline(threshold, **style.REFERENCE)
+    style.label(ax, threshold, 0.95 * ax.get_ylim()[1], " simulated threshold", style.GREY)
+    ax.set_xlim(left=ax.get_xlim()[0] - 0.1)
+    return ax
+
+
 def entropy_of(curve: pd.Series, points: Mapping[str, tuple[float, float]], quantity: str) -> Axes:
     """The entropy against a fixed observable, with labelled (value, entropy) points on it."""
-    ax = style.panel(quantity, "entropy $s$", width=4.2)
+    ax = style.panel(quantity, "entropy $s$", width=5, height=3.5)
     ax.plot(curve, **style.series(0, marker="", label="fixed"))
     for index, (label, point) in enumerate(points.items(), start=1):
         ax.plot(*point, **style.series(index, linestyle="", markersize=7, label=label))

@@ -33,10 +33,12 @@ def energy_against_p(rows: pd.DataFrame, simulated: float, title: str) -> Axes:
 
 def missing_entropy(ratios: Mapping[int, pd.Series]) -> Axes:
     """1 - s / log 2 against p, for each degree."""
-    ax = style.against_p(r"missing entropy $1 - s_p/\log 2$")
+    ax = style.against_p(r"missing entropy $1 - s_p/\log 2$", width=5, height=3.5)
     for index, (d, ratio) in enumerate(ratios.items()):
-        ax.semilogy(1 - ratio, **style.series(index, label=f"$d={d}$"))
-    style.legend(ax)
+        look = style.series(index)
+        ax.semilogy(1 - ratio, **look)
+        style.label(ax, ratio.index[-1] + 0.15, 1 - ratio.iloc[-1], f"$d={d}$", look["color"])
+    ax.set_xlim(right=ax.get_xlim()[1] + 0.6)
     return ax
 
 
@@ -44,7 +46,7 @@ def entropy_against_energy(
     curves: pd.DataFrame, ylabel: str, simulated: float, tops: pd.DataFrame | None = None
 ) -> Axes:
     """A curve for each column p against the index e. `tops` has ``energy`` and ``entropy``."""
-    ax = style.panel(_FINAL, ylabel, height=3.6)
+    ax = style.panel(_FINAL, ylabel)
     for index, p in enumerate(curves):
         ax.plot(curves[p], **style.series(index, label=f"$p={p}$", markersize=3, markevery=2))
     ax.axvline(simulated, **style.REFERENCE, label="simulated")
@@ -69,12 +71,12 @@ def extrapolation(
     rows: pd.DataFrame, fit: Extrapolation, published: tuple[float, float], title: str
 ) -> Axes:
     """Simulated energies against 1/n, their limit, and a band for the published value and error."""
-    ax = style.panel(r"$10^4/n$", _FINAL, title, height=3.3)
+    ax = style.panel(r"$10^4/n$", _FINAL, title)
     value, error = published
-    ax.axhspan(value - error, value + error, color=style.GREY, alpha=0.2, lw=0, label="paper")
+    ax.axhspan(value - error, value + error, color=style.GREY, alpha=0.2, lw=0, label="published")
     n = np.array([np.inf, rows.n.min()])
     ax.plot(1e4 / n, fit(n), **style.series(0, marker="", linewidth=1))
-    runs = style.series(0, linestyle="", label="runs")
+    runs = style.series(0, linestyle="", label="simulated")
     ax.errorbar(1e4 / rows.n, rows.energy, rows.energy_error, **runs)
     limit = style.series(1, linestyle="", capsize=3, label=r"$n\to\infty$")
     ax.errorbar(0, fit.limit, fit.error, **limit)

@@ -24,32 +24,32 @@ def _panel(xlabel: str, title: str = "", top: float = 1.1, **size: float) -> Axe
 
 def against_energy(curves: Mapping[str, pd.Series], quench: float) -> Axes:
     """κ against the energy for each labelled ensemble, with the energy of the `quench` marked."""
-    ax = _panel("energy $e$", top=1.6, width=4.4, height=3.8)
+    ax = _panel("energy $e$", top=1.6, width=5, height=3.7)
     for index, (label, curve) in enumerate(curves.items()):
-        ax.plot(curve.index, curve, **style.series(index, label=label, markevery=3))
-    ax.axvline(quench, color=style.INK, linewidth=1, label="simulated quench")
-    style.legend(ax, below=True)
+        ax.plot(curve.index, curve, **style.series(index, label=label, marker=""))
+    ax.axvline(quench, color=style.INK, linewidth=1)
+    style.label(ax, quench, 0.08, " the quench ends here")
+    style.legend(ax, loc="upper right", framealpha=1)
     return ax
 
 
 def spreads(runs: Mapping[str, np.ndarray], title: str = "") -> Axes:
     """The spread of a population against the sweep, for each labelled run."""
-    ax = style.panel("sweep", "spread of the population", title, height=3.5)
+    ax = style.panel("sweep", "spread of the population", title)
     for index, (label, spread) in enumerate(runs.items()):
-        every = max(len(spread) // 5, 1)
-        ax.semilogy(spread, **style.series(index, label=label, markevery=every, linewidth=1.2))
-    style.legend(ax, below=True, columnspacing=1)
+        look = style.series(index, marker="", linewidth=1.2)
+        ax.semilogy(spread, **look)
+        style.label(ax, len(spread), spread[-1], f" {label}", look["color"])
+    ax.set_xlim(right=1.3 * max(map(len, runs.values())))
     return ax
 
 
 def along_branches(rows: pd.DataFrame, title: str) -> Axes:
-    """κ of the dominant attractor against m_init for each p, broken where the type changes."""
-    ax = _panel(r"initial magnetisation $m_\mathrm{init}$", title, height=3.3)
-    for index, (p, curve) in enumerate(rows.groupby("p")):
-        look = style.series(index, label=f"$p={p}$", markersize=3.5, linewidth=1.2)
-        for _, stretch in curve.sort_values("m_init").groupby("attractor_type"):
-            ax.plot(stretch.m_init, stretch.kappa, **look)
-            look["label"] = None
+    """κ of the dominant attractor against m_init. Every p but the largest is drawn in grey."""
+    ax = _panel(r"initial magnetisation $m_\mathrm{init}$", title)
+    for (p, kind), stretch in rows.sort_values("m_init").groupby(["p", "attractor_type"]):
+        look = style.attractor(kind) if p == rows.p.max() else style.REFERENCE
+        ax.plot(stretch.m_init, stretch.kappa, **look)
     ax.set_xlim(-0.02, 1.02)
-    style.legend(ax, below=True, ncols=4, columnspacing=0.8, handlelength=1.8)
+    style.legend(ax, below=True)
     return ax

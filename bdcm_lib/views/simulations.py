@@ -12,12 +12,12 @@ from ..model.attractors import ATTRACTOR_TYPES
 from . import style
 
 _M_INIT = r"initial magnetisation $m_\mathrm{init}$"
-_TRANSIENT = "mean transient $p$"
+_TRANSIENT = "mean transient length"
 
 
 def transition_name(rule: str, below: str, above: str) -> str:
     """A two-line title for a transition."""
-    return f"{rule}\n{below} → {above}".replace("_", " ")
+    return f"{style.rule_name(rule)}\n{below} → {above}".replace("_", " ")
 
 
 def _size(n: int) -> str:
@@ -28,7 +28,7 @@ def _size(n: int) -> str:
 
 def outcomes(means: pd.DataFrame, title: str) -> Axes:
     """m_attr and rho against m_init, under a strip that shows the commonest attractor type."""
-    ax = style.panel(_M_INIT, r"$m_\mathrm{attr}$ and $\rho$", title, height=3.5)
+    ax = style.panel(_M_INIT, r"$m_\mathrm{attr}$ and $\rho$", title, height=3.9)
     curves = [
         ax.plot(means.m_init, means[name], color=style.INK, linestyle=dash, label=label)[0]
         for name, dash, label in [("m_attr", "-", r"$m_\mathrm{attr}$"), ("rho", ":", r"$\rho$")]
@@ -46,7 +46,7 @@ def outcomes(means: pd.DataFrame, title: str) -> Axes:
 
 def transients(means: pd.DataFrame, title: str, zoomed: bool = False) -> Axes:
     """The mean transient against m_init, a curve for each n. A zoom has error bars."""
-    ax = style.panel(_M_INIT, _TRANSIENT, title, height=3.7 if zoomed else 3.5)
+    ax = style.panel(_M_INIT, _TRANSIENT, title, height=3.3 if zoomed else 3.9)
     for index, n in enumerate(means.n.unique()):
         curve = means[means.n == n]
         look = style.series(index, label=_size(n), markersize=3, linewidth=1.2)
@@ -71,6 +71,17 @@ def zoom(means: pd.DataFrame, peaks: pd.DataFrame, title: str) -> Axes:
     return ax
 
 
+def scatter_of_runs(m_attr: Mapping[int, pd.Series], title: str) -> Axes:
+    """A dot for the m_attr of each run, in a column for each n."""
+    ax = style.panel("number of nodes", r"$m_\mathrm{attr}$ of one run", title)
+    for column, values in enumerate(m_attr.values()):
+        spread_out = column + np.linspace(-0.3, 0.3, len(values))
+        ax.plot(spread_out, values, ".", color=style.BLUE, markersize=4, alpha=0.6)
+    ax.set_xticks(range(len(m_attr)), map(_size, m_attr))
+    ax.grid(False, axis="x")
+    return ax
+
+
 def _plain_log_axis(ax: Axes) -> None:
     ax.set_yscale("log")
     low, high = ax.get_ylim()
@@ -81,13 +92,15 @@ def _plain_log_axis(ax: Axes) -> None:
 
 def growth(curves: Mapping[str, pd.DataFrame], title: str, logarithmic: bool = False) -> Axes:
     """The mean transient against n, for each labelled table."""
-    ax = style.panel("number of nodes $n$", _TRANSIENT, title, height=3.5)
+    ax = style.panel("number of nodes $n$", _TRANSIENT, title)
     for index, (label, curve) in enumerate(curves.items()):
         ax.plot(curve.n, curve.transient, **style.series(index, label=label))
     ax.set_xscale("log")
     if logarithmic:
         _plain_log_axis(ax)
-    style.legend(ax, below=True, columnspacing=1)
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high * 1.3)  # room for the legend
+    style.legend(ax, loc="upper left")
     return ax
 
 
@@ -95,7 +108,7 @@ def extrapolation(
     peaks: pd.DataFrame, fit: Extrapolation, error: float, published: Mapping[str, Any], title: str
 ) -> Axes:
     """Peak positions against n^(-1/3), with their limit and the published one at the left edge."""
-    ax = style.panel("$n^{-1/3}$", r"peak position $m^*(n)$", title, height=3.7)
+    ax = style.panel("$n^{-1/3}$", r"peak position $m^*(n)$", title)
     x = np.linspace(1e-6, 1.03 * peaks.n.min() ** (-1 / 3), 200)
     ax.plot(x, fit(x**-3), **style.series(0, marker="", linewidth=1, label="fit"))
     points = style.series(0, linestyle="", label="peaks")
