@@ -114,12 +114,12 @@ def read_graph(
         if path is None:
             raise
         kind = TooLargeError if isinstance(error, TooLargeError) else ValueError
-        raise kind(f"{path}: {error}") from error.__cause__
+        raise kind(f"{path.name}: {error}") from error.__cause__
     finally:
         if collecting:
             gc.enable()
     if notes:
-        warn(f"{path or 'read_graph'}: {'; '.join(notes)}")
+        warn(f"{path.name if path else 'read_graph'}: {'; '.join(notes)}")
     return graph
 
 

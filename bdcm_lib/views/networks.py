@@ -50,6 +50,17 @@ def by_degree(degrees: pd.Series, values: pd.Series, quantity: str) -> Axes:
     return ax
 
 
+def against_simulation(simulated: pd.Series, predictions: Mapping[str, pd.Series]) -> Axes:
+    """Each node's predicted probability against its simulated one."""
+    ax = style.panel("simulated probability", "probability by BP", width=5, height=4.2)
+    ax.plot([0, 1], [0, 1], **style.REFERENCE)
+    for index, (label, values) in enumerate(predictions.items()):
+        look = style.series(index, linestyle="", alpha=0.8, label=label)
+        ax.plot(simulated, values[simulated.index], **look)
+    style.legend(ax)
+    return ax
+
+
 def shares(outcomes: pd.DataFrame, title: str) -> Axes:
     """The share of runs against the index m_init. A column is an attractor type, or in words."""
     ax = style.panel(_M_INIT, "share of runs", title)

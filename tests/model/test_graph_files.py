@@ -283,7 +283,7 @@ def test_random_graphs_come_back(read, form):
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_random_damage_gives_a_graph_or_a_clear_error(read, form, tmp_path):
+def test_random_damage_gives_a_graph_or_a_clear_error(read, form):
     rng, outcomes = np.random.default_rng(1), set()
     for k in range(150):
         data = FORMS[form](rng, form)[1]
@@ -297,7 +297,7 @@ def test_random_damage_gives_a_graph_or_a_clear_error(read, form, tmp_path):
                 graph = read(bytes(data), [None, None, 1, "weight"][k % 4])
         except ValueError as error:
             assert type(error) in (ValueError, bd.TooLargeError)
-            assert str(error).startswith(f"{tmp_path / 'network'}: ")
+            assert str(error).startswith("network: ")
             # The library's own words, and not those of an accident within it.
             origin = error.__context__.__traceback__
             while origin.tb_next:
