@@ -170,6 +170,25 @@ def test_negating_some_nodes_and_their_edges_changes_no_count():
     assert gauged.entropy == pytest.approx(bd.solve_graph(graph, bd.majority, 1).entropy, abs=1e-9)
 
 
+@pytest.mark.parametrize("constraints", [{}, {"tilt": {"energy": -0.2}}])
+def test_an_antiferromagnet_orders_on_a_bipartite_graph(constraints):
+    graph = nx.complete_bipartite_graph(5, 5)
+    ferro = bd.solve_graph(graph, bd.majority, 1, **constraints)
+    anti = bd.solve_graph(graph, bd.majority, 1, couplings=-1, **constraints)
+    assert anti.entropy == pytest.approx(ferro.entropy, abs=1e-9)
+    if not constraints:
+        minority = bd.solve_graph(graph, bd.minority, 1).entropy
+        assert minority == pytest.approx(ferro.entropy, abs=1e-9)
+        assert minority > bd.solve(bd.minority(5), 1).entropy + math.log(2) / 10
+
+
+@pytest.mark.parametrize("code", ["11-0", "1-00"])
+def test_order_between_two_sublattices_is_found(code):
+    graph = nx.desargues_graph()
+    counted = math.log(bd.count_exact(graph, code, 2)) / 20
+    assert bd.solve_graph(graph, code, 2).entropy == pytest.approx(counted, abs=0.05)
+
+
 def test_relabelling_changes_nothing():
     graph, entropies = nx.les_miserables_graph(), []
     for seed in range(2):

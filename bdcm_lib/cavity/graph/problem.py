@@ -1,8 +1,10 @@
 """A count on a given graph, with a message on each direction of each edge."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import cast
 
 import numpy as np
@@ -22,7 +24,14 @@ from .sums import GraphSums
 
 _SECONDS_PER_MULTIPLICATION = 2e-9
 _GUESSES = 3  # of the regular graph's fixed points: each costs a solve on the whole graph
+_PUSH = 3.0  # in log χ: strong enough to land on the far side of a first-order barrier
 _POLARISED = 1e-4  # a marginal this far from its mirror image is not so by rounding
+
+
+def _components(i: np.ndarray, j: np.ndarray, n: int) -> np.ndarray:
+    from scipy.sparse import coo_array, csgraph
+
+    return csgraph.connected_components(coo_array((np.ones(len(i)), (i, j)), (n, n)), False)[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,23 +61,19 @@ class GraphModel:
     @cached_property
     def components(self) -> np.ndarray:
         """The connected part that each node lies in."""
-        from scipy.sparse import coo_array, csgraph
-
-        edges, n = self.network.edges, self.network.n
-        adjacency = coo_array((np.ones(len(edges)), edges.T), (n, n))
-        return csgraph.connected_components(adjacency, directed=False)[1]
+        return _components(self.network.edges[:, 0], self.network.edges[:, 1], self.network.n)
 
     @cached_property
-    def gauge(self) -> np.ndarray | None:
-        """Signs for the nodes that make every coupling +1, if there are any."""
-        from scipy.sparse import coo_array, csgraph
-
-        # On the double cover, where an edge of -1 changes sheet, the sheets then stay apart.
-        (i, j), n, twist = self.network.edges.T, self.network.n, self.network.couplings < 0
-        ends = np.r_[i, i + n], np.r_[j + n * twist, j + n * ~twist]
-        cover = coo_array((np.ones(2 * len(i)), ends), (2 * n, 2 * n))
-        sheet = csgraph.connected_components(cover, directed=False)[1]
-        return np.sign(sheet[n:] - sheet[:n]) if (sheet[n:] != sheet[:n]).all() else None
+    def gauges(self) -> list[np.ndarray]:
+        """Signs for the nodes, not all alike, that would make all the couplings equal."""
+        # On the double cover, where an unwanted coupling changes sheet, the sheets then stay apart.
+        (i, j), n, found = self.network.edges.T, self.network.n, []
+        for twist in self.network.couplings < 0, self.network.couplings > 0:
+            sheet = _components(np.r_[i, i + n], np.r_[j + n * twist, j + n * ~twist], 2 * n)
+            signs = np.sign(sheet[n:] - sheet[:n])  # 0 on a part that is frustrated
+            if (signs < 0).any():
+                found.append(signs)
+        return found
 
     @property
     def is_forest(self) -> bool:
@@ -129,19 +134,22 @@ class GraphProblem(Problem):
         if model.is_forest or d < 2:
             return None
         rule = rule if rule.code else replace(cast(GeneralRule, rule), degree=d)
-        regular = RegularProblem(self.ensemble, self.constraints, rule)
-        found = sorted(Search().survey(regular).own, key=lambda each: -each.weight)[:_GUESSES]
-        starts = [each.solution.require_fixed_point() for each in found]
-        if self.is_symmetric and model.gauge is not None and (model.gauge < 0).any():
-            starts = [self._regauged(start, model.gauge) for start in starts]
+        found = Search().survey(RegularProblem(self.ensemble, self.constraints, rule)).own
+        best = sorted(found, key=lambda each: -each.weight)[:_GUESSES]
+        starts = [each.solution.require_fixed_point() for each in best] + list(self._staggered())
         return [Guess(start) for start in starts] or None
 
-    def _regauged(self, start: Messages, gauge: np.ndarray) -> Messages:
-        """One message for every edge, with the trajectories of some nodes negated."""
-        sums = self.model.sums(self.ensemble)
-        rows = np.where(gauge[sums.owners, None] < 0, sums.negated(), np.arange(sums.shape[1]))
-        factor = start.log_full()[rows[:, :, None], rows[sums.reverse, None, :]]
-        return replace(start, factors=(factor,))
+    def _staggered(self) -> Iterator[Messages]:
+        """Starts that push the two sides of a graph apart, since it may order between them."""
+        if self.ensemble.frozen_spin:
+            return
+        sums, p = self.model.sums(self.ensemble), self.ensemble.p
+        rows = sums.trajectories / (np.abs(sums.trajectories).max() or 1)
+        pushes = np.unique([rows[:, p], rows[:, p:].mean(axis=1), rows.sum(axis=1)], axis=0)
+        for gauge in self.model.gauges:
+            for push, sign in product(pushes, (1,) if self.is_symmetric else (1, -1)):
+                bias = _PUSH * sign * gauge[sums.owners, None, None] * push[:, None]
+                yield Messages(self.ensemble, self.states, (np.broadcast_to(bias, sums.shape),), {})
 
     def completed(self, solution: Solution) -> Solution:
         """Add the mirror image of a basin that breaks the flip symmetry."""
