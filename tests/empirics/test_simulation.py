@@ -62,7 +62,8 @@ def test_all_four_types_and_the_tolerance():
 def test_a_given_graph_agrees_with_enumeration(rule):
     graph = nx.Graph(["ab", "bc", "ca", "cd", "de", "ef", "fc"])
     graph.add_node("alone")
-    given = {"graph": graph, "couplings": [1, -1, 1, 1, -1, 1, 1]}
+    signs = [1, -1, 1, 1, -1, 1, 1]
+    given = {"graph": graph, "couplings": dict(zip(graph.edges, signs, strict=True))}
     runs = bd.simulate(rule, m_init=None, samples=1500, **given)
     assert set(runs.graph) == {-1}
     for p, c in (1, 2), (2, 2), (2, 12):
