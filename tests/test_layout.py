@@ -32,11 +32,7 @@ def imports(module):
 
 
 def test_imports_point_one_way():
-    graph = {
-        module: {source for source, _ in imports(module)}
-        for module in TREES
-        if "views" not in module
-    }
+    graph = {module: {source for source, _ in imports(module)} for module in TREES}
     assert len(list(TopologicalSorter(graph).static_order())) >= len(graph)  # a cycle raises
     for module, sources in graph.items():
         if (folder := module.split(".")[1]) in MAY_IMPORT:

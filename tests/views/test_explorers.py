@@ -11,7 +11,8 @@ from bs4 import BeautifulSoup
 
 import bdcm_lib as bd
 from bdcm_lib import datasets, views
-from bdcm_lib.views.explorers.explorer import Control, Explorer, Frame
+from bdcm_lib.views.explorers.explorer import Explorer
+from bdcm_lib.views.explorers.frames import Control, Frame
 from bdcm_lib.views.svg import Drawing
 
 EXPLORERS = [name for name in views.__all__ if name.startswith("explore_")]

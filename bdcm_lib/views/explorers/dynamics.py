@@ -9,7 +9,8 @@ from ...model.attractors import classify
 from ...model.rules import Rule
 from .. import dynamics, style
 from ..svg import number
-from .explorer import Control, Explorer, Frame, magnetisation_slider
+from .explorer import Explorer
+from .frames import Control, Frame, magnetisation_slider
 
 _RULES = ["00+11", "00-11", "000111", "11+00"]
 _NODES, _LAST_TIME, _SEED = 20, 11, 19

@@ -2,7 +2,8 @@
 
 from .. import factor_graph
 from ..factor_graph import EDGES, Edge
-from .explorer import Control, Explorer, Frame
+from .explorer import Explorer
+from .frames import Control, Frame
 
 
 def _draw(view: str, edge: Edge) -> Frame:

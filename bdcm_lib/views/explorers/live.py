@@ -8,7 +8,7 @@ import ipywidgets as widgets
 
 from ..._support.errors import ConvergenceError
 from ..svg import subscripted
-from .explorer import Control, Frame
+from .frames import Control, Frame
 
 _LONGEST_MESSAGE = 300
 

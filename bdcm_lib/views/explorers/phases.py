@@ -13,7 +13,8 @@ from ...model.attractors import ATTRACTOR_TYPES
 from .. import style
 from ..svg import RING, Chart, number
 from .dynamics import rule_menu
-from .explorer import Control, Explorer, Frame, magnetisation_slider
+from .explorer import Explorer
+from .frames import Control, Frame, magnetisation_slider
 
 _STEPS, _LONGEST = 40, 5  # as in the stored curves
 _SIMULATED: dict[str, Any] = {"color": style.ORANGE, "marker": "pointer"}

@@ -11,7 +11,8 @@ import bdcm_lib as bd
 from ...model.attractors import ATTRACTOR_TYPES
 from .. import style
 from ..svg import Chart
-from .explorer import Control, Explorer, Frame
+from .explorer import Explorer
+from .frames import Control, Frame
 from .phases import M_INIT, entropy_chart
 
 _SUGGESTED = {

@@ -8,7 +8,8 @@ import bdcm_lib as bd
 
 from .. import style
 from ..svg import Chart, number
-from .explorer import Control, Explorer, Frame
+from .explorer import Explorer
+from .frames import Control, Frame
 
 _LONGEST, _NODES = 4, 20_000
 _TILTS = np.linspace(0, 0.5, 7)[1:]  # per unit of degree, on either side of the maximum
