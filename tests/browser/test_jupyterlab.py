@@ -94,7 +94,7 @@ def test_a_downloaded_chapter_opens_folded_and_cites_in_full(open_tab, lab):
     tab.set_default_timeout(PATIENCE)
     tab.goto(f"{address}lab/tree/02_counting.ipynb?token={token}")
     page = tab.locator(".jp-Notebook")
-    expect(page.get_by_text("Exercise 3.")).to_be_visible(timeout=PATIENCE)
+    expect(page.locator("strong", has_text="Exercise 3.")).to_be_visible(timeout=PATIENCE)
     expect(page.get_by_text("Figure 2.3.", exact=True)).to_be_visible()
     assert "arXiv:2303.16536" in page.get_by_text("Behrens et al., 2023").first.get_attribute(
         "title"

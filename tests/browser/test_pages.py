@@ -25,8 +25,9 @@ PROSE = """() => {
     return article.textContent;
 }"""
 
+# A key in a shared legend has its label beside it, and needs no other words.
 BAD_IMAGES = """() => [...document.images]
-    .filter(image => !image.alt.trim() || !image.naturalWidth)
+    .filter(image => !(image.alt.trim() || image.matches('.bdcm span > *')) || !image.naturalWidth)
     .map(image => image.outerHTML.slice(0, 120))"""
 
 # The theme clips the article, so content that is too wide may be cut off with no scroll bar.
