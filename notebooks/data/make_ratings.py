@@ -4,6 +4,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
+
 from bdcm_lib import datasets
 
 MEMBERS, TIES = 80, 110
