@@ -32,6 +32,9 @@ _NOISE = 0.3  # a fixed random field, without which equal nodes would never part
 _DAMPING = 0.4
 _BATCHES = 12  # updated in turn: all nodes at once would overshoot together
 _BATCH_ENTRIES = 65_536
+# A large graph outgrows the cache. So its nodes are dealt to the batches in about this many runs,
+# which are read in one go, and the scattered messages of some nodes are fetched together.
+_RUNS, _FETCHED_NODES = 6000, 64
 # The number of seeds tends to swing, as in a predator-prey cycle. So μ is raised by this much for
 # each unit by which their share exceeds its mean over some sweeps.
 _RESTRAINT, _REMEMBERED_SWEEPS = 14.0, 20
@@ -71,7 +74,8 @@ class Beliefs:
         # Behind a coupling of -1 a code sees a trajectory negated: every bit of its row is flipped.
         coded = np.array([bool(rule.code) for rule in task.rules])[task.rule_of_node]
         opposed = (task.signs < 0) & np.repeat(coded, network.degrees)
-        self._flips = (opposed * (len(rows) - 1)).astype(np.uint16)
+        flips = (opposed * (len(rows) - 1)).astype(np.uint16)
+        self._flips = np.column_stack([flips, flips[self._reverse]])  # at this end, and the other
         # A message is kept at its receiver's slot, as (receiver's trajectory, sender's).
         self._inbox = np.full((len(task.signs), len(rows), len(rows)), 1 / len(rows) ** 2)
         self._noise = rng.normal(0, _NOISE / math.sqrt(2), (network.n, len(task.states)))
@@ -91,7 +95,9 @@ class Beliefs:
         kernel, nodes = kernel_for(kind.rule, task.ensemble(p), kind.couplings), kind.nodes
         entries = slots.size * self._inbox[0].size
         count = math.ceil(max(_BATCHES * len(nodes) / task.network.n, entries / _BATCH_ENTRIES))
-        for chosen in np.array_split(rng.permutation(len(nodes)), min(count, len(nodes))):
+        run = max(len(nodes) // _RUNS, 1)
+        order = run * rng.permutation(math.ceil(len(nodes) / run))[:, None] + np.arange(run)
+        for chosen in np.array_split(order[order < len(nodes)], min(count, len(nodes))):
             chosen.sort()
             self._batches.append(_Batch(kernel, nodes[chosen], slots[chosen]))
 
@@ -100,7 +106,7 @@ class Beliefs:
         self.log_beliefs[nodes], self.log_beliefs[nodes, self._goal] = _LEAST_BELIEF, 0.0
         receivers = self._reverse[slots.ravel()]
         self._inbox[receivers] = _LEAST_MESSAGE
-        self._inbox[receivers, :, steady_row ^ self._flips[receivers]] = 1 / self._inbox.shape[1]
+        self._inbox[receivers, :, steady_row ^ self._flips[receivers, 0]] = 1 / self._inbox.shape[1]
 
     def sweep(self, price: float, pull: float) -> None:
         """Update every message once, at μ = `price` and r = `pull`."""
@@ -166,6 +172,9 @@ def _send(
     rows, base, seeds = np.uint64(len(first_digits)), np.uint64(noise.shape[1]), 0.0
     weights, marginal, tiny = np.empty(base), np.empty(base), 1e-300
     for k in range(np.uint64(len(nodes))):
+        if k % _FETCHED_NODES == 0:
+            for ahead in slots[k:][:_FETCHED_NODES].flat:
+                seeds += 0.0 * inbox[reverse[ahead], 0, 0]
         i, slot = np.uint64(nodes[k]), np.uint64(slots[k, 0])
         for a in range(base):
             weights[a] = math.exp(noise[i, a] + pull * log_beliefs[i, a] - price * (a == goal))
@@ -192,6 +201,6 @@ def _send(
             back, scale = reverse[slot], (1 - _DAMPING) / total
             for y in range(rows):
                 for x in range(rows):
-                    fresh = scale * sums[k, j, x ^ flips[back], y ^ flips[slot]]
+                    fresh = scale * sums[k, j, x ^ flips[slot, 1], y ^ flips[slot, 0]]
                     inbox[back, y, x] = _DAMPING * inbox[back, y, x] + fresh + _LEAST_MESSAGE
     return seeds
