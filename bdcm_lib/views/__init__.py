@@ -6,6 +6,7 @@ from .explorers.factor_graph import explore_factor_graph
 from .explorers.phases import explore_phases
 from .explorers.playground import explore_rules
 from .explorers.quench import explore_quench
+from .explorers.takeover import explore_takeover
 
 __all__ = [
     "explore_dynamics",
@@ -13,6 +14,7 @@ __all__ = [
     "explore_phases",
     "explore_quench",
     "explore_rules",
+    "explore_takeover",
     "show",
     "table",
 ]

@@ -10,6 +10,7 @@ PLACES = [
     ("notebooks/08_transitions.html", "Phase diagram"),
     ("book/index.html", "Phase diagram"),
     ("notebooks/09_your_graph.html", "Playground"),
+    ("notebooks/12_minority.html", "Takeover"),
 ]
 
 

@@ -187,3 +187,10 @@ def test_only_a_build_computes_every_frame_and_only_once(monkeypatch, tmp_path):
     assert set(drawn) == {0, 1, 2, 3} and len(page("script")) == 2 and not page.b
     drawn.clear()
     assert "A toy." in toy(draw)._repr_mimebundle_()["text/html"] and drawn == []
+
+
+def test_takeover_shows_a_minority_that_wins_and_one_that_loses():
+    explorer = views.explore_takeover()
+    for network in explorer._controls["network"].options:
+        assert "Both starts have the magnetisation −" in words(explorer, network=network, t=0)
+        assert "magnetisation 1.00, and the random one −" in words(explorer, t=6)

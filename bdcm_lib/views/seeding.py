@@ -1,0 +1,77 @@
+"""Figures for the search for a winning start."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import FormatStrFormatter
+
+from . import style
+
+_SHOWN_NODES = 40
+
+
+def freezing(pulls: np.ndarray, marginals: np.ndarray, losers: np.ndarray) -> list[Axes]:
+    """Some nodes' marginals (a column each) against r, and what rounding them all gives."""
+    each = style.panel("reinforcement $r$", "probability of being a seed", "forty of the nodes")
+    each.plot(pulls, marginals[:, :_SHOWN_NODES], "-", color=style.BLUE, linewidth=0.7, alpha=0.5)
+    rounded = style.panel("reinforcement $r$", "share of the nodes", "the rounded start")
+    rounded.plot(pulls, (marginals > 0.5).mean(axis=1), **style.series(0, marker="", label="seeds"))
+    rounded.plot(pulls, losers, **style.series(1, marker="", label="not won"))
+    style.legend(rounded)
+    return [each, rounded]
+
+
+def gap(entropy: pd.Series, marks: Mapping[str, float]) -> Axes:
+    """The entropy of the winning starts against m_init, with named points on it."""
+    ax = style.panel(r"$m_\mathrm{init}$", "entropy $s$ of the winning starts")
+    ax.axhline(0, color=style.INK, linewidth=0.8)
+    ax.plot(entropy, "-", color=style.GREY)
+    for k, (name, m_init) in enumerate(marks.items()):
+        look = style.series(k, linestyle="", markersize=8, label=name)
+        ax.plot(m_init, np.interp(m_init, entropy.index, entropy), **look)
+    style.legend(ax, loc="upper left")
+    return ax
+
+
+def by_effort(found: pd.Series, levels: Mapping[str, float]) -> Axes:
+    """The m_init that is found against the effort, with named levels to compare it with."""
+    ax = style.panel("effort", r"$m_\mathrm{init}$ found")
+    ax.semilogx(found, **style.series(1, linestyle="-"))
+    ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+    for name, m_init in levels.items():
+        ax.axhline(m_init, **style.REFERENCE)
+        style.label(ax, found.index.min(), m_init, name, style.GREY, va="bottom")
+    return ax
+
+
+def campaign(
+    graph: nx.Graph,
+    positions: Mapping[Any, Any],
+    run: pd.DataFrame,
+    title: str,
+    named: Sequence[Any],
+) -> Axes:
+    """The seeds of a run, the nodes that it has won in the end, and those that it has not."""
+    ax = style.panel(title=title, height=4.0)
+    lines = [(positions[i], positions[j]) for i, j in graph.edges]
+    ax.add_collection(LineCollection(lines, colors="#c4c4c4", linewidths=0.6, zorder=1))
+    seeded, won = run.iloc[0] > 0, run.iloc[-1] > 0
+    groups = {
+        "seed": (seeded, style.BLUE, "s"),
+        "won": (won & ~seeded, style.ORANGE, "o"),
+        "not won": (~won & ~seeded, "white", "o"),
+    }
+    for label, (members, colour, marker) in groups.items():
+        x, y = np.reshape([positions[node] for node in run.columns[members]], (-1, 2)).T
+        edge: Any = {"markeredgecolor": style.INK, "markeredgewidth": 0.6}
+        ax.plot(x, y, linestyle="", marker=marker, color=colour, markersize=7, label=label, **edge)
+    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
+    for node in named:
+        place: Any = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
+        ax.annotate(str(node), positions[node], fontsize=9, bbox=backing, **place)
+    return ax
