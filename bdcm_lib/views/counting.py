@@ -16,7 +16,8 @@ def tilted(m_init: np.ndarray, shares: Mapping[float, np.ndarray], width: float 
     for index, (tilt, share) in enumerate(shares.items()):
         label = rf"$\lambda = {round(tilt, 2):g}$"
         ax.plot(m_init, share, **style.series(index, label=label, linewidth=1.2))
-    style.legend(ax)
+    ax.set_ylim(top=1.15 * ax.get_ylim()[1])  # room for the legend
+    style.legend(ax, loc="upper center", ncols=3, columnspacing=0.8, handlelength=2)
     return ax
 
 

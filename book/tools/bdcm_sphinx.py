@@ -60,6 +60,17 @@ def keep_tags(app: Sphinx, doctree: nodes.document) -> None:
             block[:] = [nodes.Text(rf"\[{block.astext()}\]")]
 
 
+def keep_punctuation(app: Sphinx, doctree: nodes.document, docname: str) -> None:
+    """A browser would break the line between a formula and the full stop after it."""
+    for formula in list(doctree.findall(nodes.math)):
+        parent = formula.parent
+        place = parent.index(formula)
+        after = parent[place + 1] if place + 1 < len(parent) else None
+        if isinstance(after, nodes.Text) and (marks := re.match(r"[.,:;?)]+", after)):
+            both = nodes.inline("", "", formula, nodes.Text(marks[0]), classes=["unbroken"])
+            parent[place : place + 2] = [both, nodes.Text(after[marks.end() :])]
+
+
 def keep_bars(app: Sphinx, what: str, name: str, thing: Any, options: Any, lines: list) -> None:
     """In a docstring, |x| is a modulus and not a substitution."""
     for number, line in enumerate(lines):
@@ -70,6 +81,11 @@ def keep_bars(app: Sphinx, what: str, name: str, thing: Any, options: Any, lines
 def hide_constructor(app: Sphinx, what: str, name: str, *_: Any) -> tuple[str, None] | None:
     """Solvers make a Solution, and users do not."""
     return ("", None) if name == "bdcm_lib.Solution" else None
+
+
+def hide_helpers(app: Sphinx, what: str, name: str, member: Any, *_: Any) -> bool | None:
+    """Sphinx sees ``:meta private:`` only on a line of its own."""
+    return ":meta private:" in (member.__doc__ or "") or None
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
@@ -84,6 +100,8 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("doctree-read", fold_solutions)
     app.connect("doctree-read", link_citations)
     app.connect("doctree-resolved", anchor_references)
+    app.connect("doctree-resolved", keep_punctuation)
     app.connect("autodoc-process-docstring", keep_bars)
     app.connect("autodoc-process-signature", hide_constructor)
+    app.connect("autodoc-skip-member", hide_helpers)
     return {"parallel_read_safe": True}

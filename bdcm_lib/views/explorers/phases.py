@@ -80,6 +80,7 @@ def _background(rule: str, p: int) -> tuple[pd.DataFrame, Chart, Chart, str]:
     for chart, floor in (left, 0.024), (right, -0.062):
         chart.points(simulated, [floor] * len(simulated), **_SIMULATED)
         chart.entry("simulated transition", **_SIMULATED)
+    right.height = left.height
     text = (
         f"At p = {p} the winner changes at {_listed(crossings.m_init)}. "
         f"In simulations that run to the end, it changes at {_listed(simulated)}."
