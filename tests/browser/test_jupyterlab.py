@@ -96,9 +96,8 @@ def test_a_downloaded_chapter_opens_folded_and_cites_in_full(open_tab, lab):
     page = tab.locator(".jp-Notebook")
     expect(page.locator("strong", has_text="Exercise 3.")).to_be_visible(timeout=PATIENCE)
     expect(page.get_by_text("Figure 2.3.", exact=True)).to_be_visible()
-    assert "arXiv:2303.16536" in page.get_by_text("Behrens et al., 2023").first.get_attribute(
-        "title"
-    )
+    citation = page.locator("a", has_text="Behrens et al., 2023")
+    assert "arXiv:2303.16536" in citation.get_attribute("title")
     text = page.inner_text()
     assert "# Check" in text and "**Solution 1.**" in text
     assert [
