@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._support.checks import require_memory
-from .model.observables import Observable
+from .model.observables import Observable, tabulate
 from .model.trajectories import SPINS, Ensemble, trajectory_index
 
 _DEEPEST_START = 1e5  # a dead pair's logarithm may be far lower, and would never recover
@@ -37,7 +37,11 @@ class Messages:
     @property
     def on_graph(self) -> bool:
         """Whether there is a message for each edge."""
-        return self.factors[0].ndim == 3
+        return any(factor.ndim == 3 for factor in self.factors)
+
+    def dense(self) -> "Messages":
+        """The messages with every entry written out."""
+        return self
 
     def _positions(self, trajectories: np.ndarray, times: Sequence[int]) -> np.ndarray:
         """Each trajectory's row among the ensemble's, judged by its states at `times`."""
@@ -84,6 +88,43 @@ class Messages:
         if not known.all():
             guess = np.where(known, guess, guess[known].min(initial=0.0) - self.fine)
         return guess.clip(min=guess.max(initial=0.0) - _DEEPEST_START)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TrainMessages(Messages):
+    """χ as a product of matrices, `cores[part][site][sender's spin, receiver's spin]`.
+
+    It has no `factors`. There is one part, with a site for each free time; or one for each
+    sublattice, with a site for each two times. An odd number then begins with an idle time -1.
+    """
+
+    cores: tuple[tuple[np.ndarray, ...], ...]
+    symmetric: bool  # under flipping every spin
+    coupling: float  # the edge weight is exp(coupling · x · y), at time p
+    quietest: int  # the site before which a longer start should pause
+    truncation: float  # the least singular value that a bond kept, where that was largest
+
+    def dense(self) -> Messages:
+        """The messages with every entry written out. One that truncation made negative is 0."""
+        ensemble, sites, factors = self.ensemble, len(self.cores[0]), []
+        bond = max(core.shape[3] for core in self.cores[0])
+        what = f"The full message at p={ensemble.p}"
+        require_memory(
+            8.0 * 4.0 ** min(sites, 200) * (4 + min(bond, 64)), what, "Use the averages instead."
+        )
+        for cores in self.cores:
+            table = np.ones((1, 1, 1))
+            for core in cores:
+                table = np.einsum("xya,uvab->xuyvb", table, core, optimize=True)
+                table = table.reshape(2 * len(table), -1, core.shape[3]) / np.abs(table).max()
+            with np.errstate(divide="ignore"):
+                factors.append(np.log(table[:, :, 0].clip(min=0)))
+        if len(factors) == 2 and len(ensemble.free_times) % 2:
+            factors = [factors[0][:, : 2 ** (sites - 1)], factors[1][: 2 ** (sites - 1)]]
+        log_edge = None
+        if self.coupling:
+            log_edge = self.coupling * tabulate("energy", ensemble.spins(), ensemble.p)
+        return Messages(ensemble, self.states, tuple(factors), self.multipliers, (), log_edge)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

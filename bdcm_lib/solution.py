@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,12 +14,13 @@ from .model.attractors import classify
 from .model.observables import Observable, name_of, on_edges, tabulate
 from .model.rules import AnyRule
 from .model.trajectories import Ensemble, trajectory_index
-from .storage import VERSION, named, pack_solution, solution_fields
+from .storage import ESTIMATED, VERSION, named, pack_solution, solution_fields, version_for
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _NEGLIGIBLE_SHARE = 1e-8  # of nodes, when naming the attractor's type; as in the paper
+_UNSETTLED = 10  # times the residual: the share of nodes that an approximate run may leave astray
 _RIVAL_COLUMNS = (
     "attractor_type",
     "entropy",
@@ -59,6 +60,12 @@ class Solution:
         How far one more update moves the edge marginal, summed over its entries.
     iterations : int
         The updates that were spent.
+    bond : int or None
+        The bond of the matrix-product messages. None if the messages are exact.
+    errors : dict
+        How far ``"entropy"``, ``"energy"``, ``"m_init"``, ``"m_attr"`` and ``"rho"``, and any entry
+        of ``"energies"`` and ``"magnetizations"``, may be from its value with exact messages.
+        These are estimates, not bounds. They are zero if the messages are exact.
 
     Examples
     --------
@@ -82,6 +89,8 @@ class Solution:
     fixed_point: Messages | None = None
     graph_marginals: GraphMarginals | None = None
     compared: Sequence[Mapping[str, Any]] = ()
+    bond: int | None = None
+    errors: Mapping[str, float] = field(default_factory=lambda: dict.fromkeys(ESTIMATED, 0.0))
 
     @property
     def p(self) -> int:
@@ -122,7 +131,8 @@ class Solution:
         """``"homogeneous"``, ``"mixed"``, ``"partially_rattling"``, ``"all_rattling"`` or None."""
         if math.isnan(self.rho):
             return None
-        return classify(self.minority_share, self.rho, _NEGLIGIBLE_SHARE)
+        unsettled = _UNSETTLED * self.residual if self.bond else 0
+        return classify(self.minority_share, self.rho, max(_NEGLIGIBLE_SHARE, unsettled))
 
     @property
     def message(self) -> np.ndarray:
@@ -133,7 +143,7 @@ class Solution:
         and one that is negligible in the edge marginal is not accurate on its own.
         On a given graph there is a matrix for each sender and, within that, each neighbour.
         """
-        messages = self.require_fixed_point()
+        messages = self.require_fixed_point().dense()
         size = len(messages.states) ** self.ensemble.length
         shape = (*messages.factors[0].shape[:-2], size, size)
         require_memory(16.0 * math.prod(shape), "The full message", "Use the averages instead.")
@@ -227,7 +237,8 @@ class Solution:
     def to_dict(self) -> dict[str, Any]:
         """The averages as plain numbers and strings, to make a row of a table.
 
-        A multiplier has the key ``lambda_`` and its observable's name.
+        A multiplier has the key ``lambda_`` and its observable's name, and an error ends in
+        ``_error``.
 
         Examples
         --------
@@ -242,13 +253,19 @@ class Solution:
             **{name: getattr(self, name) for name in ("p", "c", "attractor", "attractor_type")},
             **{name: float(getattr(self, name)) for name in numbers},
             **{f"lambda_{name}": float(value) for name, value in named(self.multipliers).items()},
+            "bond": self.bond,
+            **{
+                f"{name}_error": float(self.errors[name]) for name in numbers if name in self.errors
+            },
             "residual": float(self.residual),
             "iterations": int(self.iterations),
         }
 
     def save(self, path: FilePath) -> None:
         """Write a file that `load` reads. An earlier file is replaced atomically."""
-        write_archive(as_path("file", path), "solution", VERSION, *pack_solution(self))
+        write_archive(
+            as_path("file", path), "solution", version_for(self.bond), *pack_solution(self)
+        )
 
     def require_fixed_point(self) -> Messages:
         """The messages. :meta private:"""
@@ -257,12 +274,12 @@ class Solution:
         return self.fixed_point
 
     def _trajectories(self) -> np.ndarray:
-        return self.ensemble.trajectories(self.require_fixed_point().states)
+        return self.ensemble.trajectories(self.require_fixed_point().dense().states)
 
     def _edge_marginal(self) -> np.ndarray:
         if self.graph_marginals:
             return self.graph_marginals.mean_edge
-        messages = self.require_fixed_point()
+        messages = self.require_fixed_point().dense()
         log_message, log_weight = messages.log_full(), messages.log_edge_weight
         return normalised(log_message + log_message.T - (0 if log_weight is None else log_weight))
 
@@ -282,6 +299,8 @@ class Solution:
         values = {name: getattr(self, name) for name in names}
         shown = (f"{name}={value:z.4f}" for name, value in values.items() if not math.isnan(value))
         kind = f", {self.attractor_type}" if self.attractor_type else ""
+        if self.bond:
+            kind += f", approximate: bond={self.bond}, errors up to {max(self.errors.values()):.0e}"
         return f"{head}{kind}, {', '.join(shown)})"
 
 

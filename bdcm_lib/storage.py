@@ -8,16 +8,23 @@ import numpy as np
 
 from ._support.archive import Contents
 from ._support.checks import real_number, whole_number
-from .messages import GraphMarginals, Messages, sublattice_times
+from .messages import GraphMarginals, Messages, TrainMessages, sublattice_times
 from .model.attractors import check_ensemble
 from .model.observables import Observable, name_of
 from .model.rules import Rule
 from .model.trajectories import SPINS, Ensemble
 
-VERSION = 1
+VERSION = 2  # adds matrix-product messages
+_TRAIN_FIELDS = {"symmetric": bool, "coupling": float, "quietest": int, "truncation": float}
 _NUMBERS = ("entropy", "free_entropy", "rho", "residual", "iterations", "minority_share")
+ESTIMATED = ("entropy", "energy", "m_init", "m_attr", "rho", "energies", "magnetizations")
 _CONTAINERS = {"tuple": tuple, "frozenset": frozenset}
 _MOST_TIMES = 64  # more than any array of trajectories can span
+
+
+def version_for(bond: int | None) -> int:
+    """A file with exact messages stays at version 1, which every release reads."""
+    return VERSION if bond else 1
 
 
 def named(values: Mapping[Observable, float]) -> dict[str, float]:
@@ -64,6 +71,11 @@ def pack(messages: Messages) -> Contents:
     arrays |= {f"node_weight_{i}": weight for i, weight in enumerate(messages.log_node_weights)}
     if messages.log_edge_weight is not None:
         arrays["edge_weight"] = messages.log_edge_weight
+    if isinstance(messages, TrainMessages):
+        header["train"] = {name: getattr(messages, name) for name in _TRAIN_FIELDS}
+        header["train"]["parts"] = len(messages.cores)
+        for b, cores in enumerate(messages.cores):
+            arrays |= {f"core_{b}_{j}": core for j, core in enumerate(cores)}
     return header, arrays
 
 
@@ -91,12 +103,32 @@ def _trajectory_count(ensemble: Ensemble, states: tuple[float, ...]) -> int:
     return base ** min(len(ensemble.free_times), _MOST_TIMES)
 
 
+def _trains(header: dict[str, Any], arrays: Any, ensemble: Ensemble) -> dict[str, Any]:
+    """The fields that `TrainMessages` adds."""
+    fields, parts = header["train"], []
+    if fields["parts"] not in (1, 2) or header["factors"] or tuple(header["states"]) != SPINS:
+        raise ValueError("a train has one part or two, no factors, and is over spins")
+    for b in range(fields["parts"]):
+        cores, bond = [], 1
+        for j in range(-(-len(ensemble.free_times) // fields["parts"])):
+            cores.append(checked_array(arrays, f"core_{b}_{j}", 2, 2, bond, None))
+            bond = cores[-1].shape[3]
+        if bond != 1 or not 0 < fields["quietest"] <= len(cores):
+            raise ValueError("the train does not end with its last time")
+        parts.append(tuple(cores))
+    return {"cores": tuple(parts)} | {
+        name: kind(fields[name]) for name, kind in _TRAIN_FIELDS.items()
+    }
+
+
 def unpack(header: dict[str, Any], arrays: Any) -> Messages:
     """The reverse of `pack`. Nothing is trusted that could lead to a wrong or vast array."""
     ensemble, states = _ensemble(header), tuple(header["states"])
     multipliers = {name: float(value) for name, value in header["multipliers"].items()}
     if len({real_number("a state", state) for state in states}) != len(states):
         raise ValueError("a state is repeated")
+    if "train" in header:
+        return TrainMessages(ensemble, states, (), multipliers, **_trains(header, arrays, ensemble))
     sizes = [_trajectory_count(ensemble, states)]
     if header["factors"] != 1 and states == SPINS:
         sizes = [2 ** min(len(times), _MOST_TIMES) for times in sublattice_times(ensemble)]
@@ -126,6 +158,8 @@ def pack_solution(solution: Any) -> Contents:
         "compared": list(solution.compared),
         "numbers": {name: getattr(solution, name) for name in _NUMBERS},
     }
+    if solution.bond:
+        header |= {"bond": solution.bond, "errors": dict(solution.errors)}
     arrays |= {"magnetizations": solution.magnetizations, "energies": solution.energies}
     if graph := solution.graph_marginals:
         header["labels"] = [_encode_label(label) for label in graph.labels]
@@ -137,9 +171,12 @@ def solution_fields(header: dict[str, Any], arrays: Any) -> dict[str, Any]:
     """The reverse of `pack_solution`, as the arguments of `Solution`."""
     ensemble, graph = _ensemble(header), None
     messages = unpack(header, arrays) if "factors" in header else None
-    numbers = {name: float(header["numbers"][name]) for name in _NUMBERS}
+    numbers: dict[str, Any] = {name: float(header["numbers"][name]) for name in _NUMBERS}
     if (messages is None) != (numbers["entropy"] == -np.inf):
         raise ValueError("only an empty solution has no messages")
+    if isinstance(messages, TrainMessages):
+        numbers["bond"] = whole_number("bond", header["bond"], least=1)
+        numbers["errors"] = {name: float(header["errors"][name]) for name in ESTIMATED}
     if messages and messages.on_graph:
         labels = tuple(map(_decode_label, header["labels"]))
         size = _trajectory_count(ensemble, messages.states)

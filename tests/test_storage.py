@@ -18,6 +18,8 @@ MAKERS = {
     "sublattices": lambda: bd.solve("000111", 2, 2, fix={"m_init": 0.1}),
     "extreme": lambda: bd.solve("00+11", 1, fix={"m_init": 1}),
     "own_observable": lambda: bd.solve("11+00", 2, tilt={flips: 0.3}),
+    "train": lambda: bd.solve("11+00", 2, tilt={"energy": 0.3}, bond=16),
+    "two_trains": lambda: bd.solve("000111", 3, 2, fix={"m_init": 0.1}, bond=16),
     "forward": lambda: bd.forward("11+00", 2),
     "three_states": lambda: bd.solve(
         bd.GeneralRule(lambda own, others: max(own, min(others)), (0, 1, 2), 2), 1
@@ -29,7 +31,7 @@ MAKERS = {
 
 
 def assert_same(loaded, solution):
-    for name in ("p", "c", "attractor", "attractor_type"):
+    for name in ("p", "c", "attractor", "attractor_type", "bond", "errors"):
         assert getattr(loaded, name) == getattr(solution, name)
     for name in ("entropy", "free_entropy", "rho", "energies", "magnetizations", "message"):
         np.testing.assert_allclose(getattr(loaded, name), getattr(solution, name), atol=1e-9)
@@ -104,7 +106,7 @@ def test_contents_that_do_not_fit_together_are_damage(tmp_path, kind):
     ]
     for wrong in {"p": 40}, {"p": 10**18}, {"p": -1}, {"c": 0}, {"attractor": "other"}:
         changes.append(({"ensemble": header["ensemble"] | wrong}, {}))
-    for wrong in {"states": [1, 1]}, {"states": [0, 1, 2, 3]}, {"factors": 0}, {"multipliers": 3}:
+    for wrong in {"states": [1, 1]}, {"states": [0, 1, 2, 3]}, {"factors": -1}, {"multipliers": 3}:
         changes.append((wrong, {}))
     changes.append(({"numbers": header["numbers"] | {"entropy": "high"}}, {}))
     if "labels" in header:
@@ -140,8 +142,8 @@ def test_to_dict_is_plain(kind):
 
 def test_newer_foreign_and_pickled_files_are_refused(tmp_path):
     path = tmp_path / "a.npz"
-    np.savez(path, header=json.dumps({"format": "bdcm_lib solution", "version": 2}))
-    with pytest.raises(ValueError, match="version 2 is newer"):
+    np.savez(path, header=json.dumps({"format": "bdcm_lib solution", "version": 3}))
+    with pytest.raises(ValueError, match="version 3 is newer"):
         bd.load(path)
     np.savez(path, header=np.array([{}], dtype=object))
     with pytest.raises(ValueError, match="damaged"):

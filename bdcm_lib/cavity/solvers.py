@@ -9,14 +9,14 @@ import numpy as np
 from .._support.archive import FilePath
 from .._support.checkpoint import Checkpoint
 from .._support.checks import whole_number
-from ..messages import Messages
+from ..messages import Messages, TrainMessages
 from ..model.attractors import check_ensemble
 from ..model.graphs import as_network, node_rules
 from ..model.observables import Constraints, Observable
 from ..model.rules import AnyRule, Rule, any_rule, as_rule
 from ..model.trajectories import Ensemble
 from ..solution import Solution
-from ..storage import named, pack, unpack
+from ..storage import named, pack, unpack, version_for
 from .graph.problem import GraphModel, GraphProblem
 from .regular.layout import require_room
 from .regular.problem import RegularProblem
@@ -24,6 +24,9 @@ from .search.candidates import dominant, nearest
 from .search.mixing import Schedule
 from .search.multipliers import MultiplierFit
 from .search.problem import Problem, converge
+from .trains import ladder
+from .trains.errors import with_errors
+from .trains.problem import TrainProblem
 
 LARGEST_DEGREE = 2000  # the logarithms grow with d, and their rounding would pass 1e-9
 LONGEST_CYCLE = 50
@@ -68,6 +71,14 @@ def _require_unordered(rule: AnyRule, ensemble: Ensemble) -> None:
         )
 
 
+def posed(ensemble: Ensemble, constraints: Constraints, rule: AnyRule, bond: Any) -> Problem:
+    """The count on a random regular graph: with exact messages, or with trains of this `bond`."""
+    if bond is not None:
+        return TrainProblem.checked(ensemble, constraints, rule, bond)
+    _require_unordered(rule, ensemble)
+    return RegularProblem(ensemble, constraints, rule)
+
+
 def _solve(problem: Problem, init: Any, checkpoint: Any, edges: int | None, **job: Any) -> Solution:
     """The dominant fixed point, or that of `init`. `job` tells a checkpoint from any other."""
     if not isinstance(init, Solution | Messages | None):
@@ -82,14 +93,20 @@ def _solve(problem: Problem, init: Any, checkpoint: Any, edges: int | None, **jo
             raise ValueError("init comes from solve_graph, so it has a message for every edge")
         raise ValueError(f"init is for a graph with {given} edges, not {edges}")
     weights = {"fix": named(problem.constraints.fix), "tilt": named(problem.constraints.tilt)}
-    store = Checkpoint(checkpoint, "checkpoint", {**job, **asdict(problem.ensemble), **weights})
+    job |= {**asdict(problem.ensemble), **weights, "bond": problem.bond}
+    store = Checkpoint(checkpoint, "checkpoint", job, version_for(problem.bond))
     resumed = store.resume(unpack)  # it is only a start, and is verified like any
 
     def watch(state: Callable[[], Messages], last: bool) -> None:
         (store.save if last else store.save_if_due)(lambda: pack(state()))
 
+    if isinstance(problem, TrainProblem):
+        if init is None or start is None:
+            return ladder.largest(problem, resumed, watch)
+        return ladder.nearest(problem, resumed or init, watch)
     if init is None:
         return dominant(problem, resumed, watch)
+    init = start.dense() if isinstance(start, TrainMessages) else init
     return nearest(problem, resumed or init, watch)
 
 
@@ -102,6 +119,7 @@ def solve(
     tilt: Mapping[Observable, float] | None = None,
     init: Solution | Messages | None = None,
     *,
+    bond: int | None = None,
     checkpoint: FilePath | None = None,
 ) -> Solution:
     """Count the starts that reach an attractor within `p` steps, on a random regular graph.
@@ -126,6 +144,11 @@ def solve(
         Multipliers λ: a trajectory is weighted by exp(-λ·n·ξ), with ξ the observable's mean.
     init : Solution, optional
         A warm start, which may be for another p, c or attractor.
+    bond : int, optional
+        Hold the message as a product of matrices of this size, one for each time. The cost is then
+        linear in p and grows as ``bond**4``, and the result is approximate: see `Solution.errors`.
+        32 suits d = 4, and 64 suits d = 10. The search runs at a short p, with exact messages, and
+        its candidates are carried up. It needs a rule code, d ≤ 40, c ≤ 2 and named observables.
     checkpoint : path, optional
         A file that keeps the latest iterate. The same call resumes from it.
 
@@ -138,7 +161,8 @@ def solve(
     ------
     ConvergenceError
         If no fixed point is found, or if a subset of the ensemble is known to count more than
-        the largest one found. Neither that nor an unconverged value is ever returned.
+        the largest one found. Neither that nor an unconverged value is ever returned. Also if
+        `bond` is so small that an error would exceed 0.01.
     TooLargeError
         At once, if the problem needs more memory than the machine has.
 
@@ -150,11 +174,13 @@ def solve(
     >>> sol = bd.solve("00+11", p=2, attractor="all_plus", fix={"m_init": 0.3})
     >>> round(sol.entropy, 4)
     0.5188
+    >>> sol = bd.solve("11+00", p=20, bond=24)
+    >>> round(sol.energy, 4), sol.errors["energy"] < 1e-3
+    (-0.5475, True)
     """
     rule, ensemble = regular_rule(rule), checked_ensemble(p, c, attractor)
     states = tuple(rule.states)
-    problem = RegularProblem(ensemble, Constraints.checked(fix, tilt, states), rule)
-    _require_unordered(rule, ensemble)
+    problem = posed(ensemble, Constraints.checked(fix, tilt, states), rule, bond)
     label = rule.code or f"{rule.degree} neighbours in {states}"
     return _solve(problem, init, checkpoint, None, rule=label)
 
@@ -228,7 +254,9 @@ def solve_graph(
     return _solve(problem, init, checkpoint, len(network.edges), **job)
 
 
-def forward(rule: AnyRule | str, steps: int, m_init: float = 0.0) -> Solution:
+def forward(
+    rule: AnyRule | str, steps: int, m_init: float = 0.0, *, bond: int | None = None
+) -> Solution:
     """Follow a random start for `steps` steps: the ordinary dynamical cavity method.
 
     Parameters
@@ -239,6 +267,8 @@ def forward(rule: AnyRule | str, steps: int, m_init: float = 0.0) -> Solution:
         How many updates to follow.
     m_init : float
         The mean of the independent initial states.
+    bond : int, optional
+        As for `solve`. The cost is then at most quadratic in `steps`.
 
     Returns
     -------
@@ -254,8 +284,9 @@ def forward(rule: AnyRule | str, steps: int, m_init: float = 0.0) -> Solution:
     rule, ensemble = regular_rule(rule), Ensemble(whole_number("steps", steps), closed=False)
     states = np.array(rule.states, dtype=float)
     wanted = Constraints.checked({"m_init": m_init}, None, tuple(rule.states)).fix["m_init"]
-    _require_unordered(rule, ensemble)
     (bias,), _ = MultiplierFit(states[None, :, None], [wanted])(np.zeros((1, len(states))))
-    problem = RegularProblem(ensemble, Constraints({}, {"m_init": bias}), rule)
+    problem = posed(ensemble, Constraints({}, {"m_init": bias}), rule, bond)
+    if isinstance(problem, TrainProblem):
+        return with_errors(problem, converge(problem))
     # Each plain update makes one more time exact, and two more confirm it.
     return converge(problem, schedule=Schedule(history=0, mix_below=0, limit=ensemble.length + 2))

@@ -20,6 +20,7 @@ from pathlib import Path
 import bench_networks
 import bench_seeding
 import bench_simulate
+import bench_trains
 import numba
 import numpy as np
 
@@ -165,6 +166,7 @@ QUICK = {
 }
 QUICK["simulate"] = bench_simulate.main
 QUICK |= {job.__name__: job for job in (bench_networks.read_graph, bench_networks.dask_graph)}
+QUICK["trains_scaling"] = bench_trains.trains_scaling
 JOBS = QUICK | {
     f"{job.__name__}_{first}_{p}": partial(job, first, p)
     for job, cases in (
@@ -174,6 +176,7 @@ JOBS = QUICK | {
     for first, p in cases
 }
 JOBS |= {f"seeding_{p}": partial(bench_seeding.compare, p) for p in (1, 2, 3)}
+JOBS |= {job.__name__: job for job in bench_trains.LONG}
 JOBS["seeding_scaling"] = partial(bench_seeding.scaling, peak_gigabytes)
 
 

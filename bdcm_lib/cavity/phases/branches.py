@@ -2,25 +2,41 @@
 
 import hashlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
+from typing import TypeVar
 
 from ..._support.checkpoint import Checkpoint
 from ..._support.running import progress_bar
 from ...messages import Messages
 from ...model.observables import Constraints
 from ...solution import Solution, empty_solution
-from ...storage import VERSION, pack_solution, solution_fields
+from ...storage import pack_solution, solution_fields, version_for
 from ..search.continuation import Curve
 from ..search.problem import Problem, first_to_converge
+
+AnyProblem = TypeVar("AnyProblem", bound=Problem)
 
 LONGEST_STEP = 0.1  # in m_init: a longer one may leap to another branch
 _PAST_A_FOLD = 0.02  # just past a fold the fall is too slow to finish; from here it is not
 
 
-def at_m_init(problem: Problem, m_init: float) -> Problem:
+def replayed(
+    problem: Problem, folder: Path | None, name: str, solve: Callable[[], Solution | None]
+) -> Solution | None:
+    """The result of `solve`, which is kept in `folder` under `name`. So is a failure."""
+    path = folder and folder / f"{hashlib.sha256(name.encode()).hexdigest()[:24]}.npz"
+    store = Checkpoint(path, "solution", {}, version_for(problem.bond))
+    found = store.resume(lambda *contents: Solution(**solution_fields(*contents)))
+    if found is None:
+        found = solve() or empty_solution(problem.rule, problem.ensemble)
+        store.save(lambda: pack_solution(found))
+    return found if found.fixed_point else None
+
+
+def at_m_init(problem: AnyProblem, m_init: float) -> AnyProblem:
     """`problem` with m_init fixed, and nothing else."""
     return replace(problem, constraints=Constraints({"m_init": m_init}, {}))
 
@@ -49,18 +65,11 @@ class Branch:
 
     def _replayed(self, m_init: float, start: Messages, step: str) -> Solution | None:
         """`solve`, or its stored result. `step` tells this from other attempts at `m_init`."""
-        rule, ensemble = self.problem.rule, self.problem.ensemble
         first = next(iter(self.curve.points.values()))
-        name = repr((rule, ensemble, m_init, step)) + (
-            f"{first.entropy:.6f}" if self.climbs else ""
-        )
-        path = self.folder and self.folder / f"{hashlib.sha256(name.encode()).hexdigest()[:24]}.npz"
-        store = Checkpoint(path, "solution", {}, VERSION)
-        found = store.resume(lambda *contents: Solution(**solution_fields(*contents)))
-        if found is None:
-            found = self.solve(m_init, start) or empty_solution(rule, ensemble)
-            store.save(lambda: pack_solution(found))
-        return found if found.fixed_point else None
+        name = repr((self.problem.rule, self.problem.ensemble, m_init, step))
+        name += f"{first.entropy:.6f}" if self.climbs else ""
+        name += f"bond={self.problem.bond}" if self.problem.bond else ""
+        return replayed(self.problem, self.folder, name, lambda: self.solve(m_init, start))
 
     def _attempt(self, m_init: float, guess: Messages) -> Solution | None:
         nearest = sorted(self.curve.points, key=lambda known: abs(known - m_init))[:2]

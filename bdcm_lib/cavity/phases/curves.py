@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from functools import partial
 from itertools import chain, pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +20,10 @@ from ...model.trajectories import Ensemble
 from ..regular.layout import require_room, splits
 from ..regular.problem import RegularProblem, affordable
 from ..solvers import count_rule
+from ..trains.ladder import foot_of
+from ..trains.problem import TrainProblem
 from .branches import Branch
+from .carried import Crossing, carry_branch, carry_crossing, entropy_error
 from .diagram import END_RESOLUTION, Diagram
 
 if TYPE_CHECKING:
@@ -28,17 +32,22 @@ if TYPE_CHECKING:
 _SCAN = (*(k / 20 for k in range(20)), 0.98, 0.995)  # where `transitions` compares the branches
 _SCAN_RESOLUTION = 0.03  # of the ends of branches there: a crossing refines them if it must
 _ANCHORS = (0.0, 0.9, 0.45)  # where every diagram is searched, with their negatives if need be
+_CARRIED_RESOLUTION = 0.02  # of the ends of branches with a bond, where each failure is dear
 _FEW = 5  # so few requested values are all searched
 
 
 def _diagram(
-    rule: Rule, p: Any, grid: Sequence[float], *options: Any
+    rule: Rule, p: Any, long: TrainProblem | None, grid: Sequence[float], *options: Any
 ) -> tuple[Diagram, tuple[str, ...]]:
-    """The diagram, searched at its anchors, and the types that it compares."""
-    ensemble = Ensemble(whole_number("p", p), 2)
+    """The diagram, searched at its anchors, and the types that it compares.
+
+    For a `long` problem, the diagram is that at the foot of its ladder.
+    """
+    p = whole_number("p", p)
+    ensemble = Ensemble(foot_of(long) if long else p, 2)
     require_room(rule, ensemble, "sublattices" if splits(rule, ensemble) else "whole")
     types: tuple[str, ...] = ATTRACTOR_TYPES
-    if not affordable(rule, Ensemble(ensemble.p)):
+    if not affordable(rule, Ensemble(p)):
         types = ("homogeneous", "partially_rattling")
         message = f"at p={p} only the {' and '.join(types)} branches of {rule} are followed"
         warnings.warn(f"{message}: the others do not split into sublattices", stacklevel=3)
@@ -46,6 +55,12 @@ def _diagram(
     signs = (1,) if rule.is_flip_symmetric or min(grid, default=0) >= 0 else (1, -1)
     diagram.search([sign * m + 0.0 for m in _ANCHORS for sign in signs])
     return diagram, types
+
+
+def _long(rule: Rule, p: Any, bond: Any) -> TrainProblem | None:
+    """The widest ensemble with trains as its messages, if there is a `bond`."""
+    ensemble = Ensemble(whole_number("p", p), 2)
+    return None if bond is None else TrainProblem.checked(ensemble, Constraints({}, {}), rule, bond)
 
 
 def _in_doubt(diagram: Diagram, grid: Sequence[float]) -> Sequence[float]:
@@ -98,6 +113,7 @@ def entropy_curves(
     p: int,
     m_init: Sequence[float] | np.ndarray | None = None,
     *,
+    bond: int | None = None,
     executor: Executor | None = None,
     checkpoint: FilePath | None = None,
 ) -> "pd.DataFrame":
@@ -116,6 +132,10 @@ def entropy_curves(
         The longest transient.
     m_init : sequence of float, optional
         Where to evaluate. The default is steps of 0.025 over [-1, 1], and the ends of branches.
+    bond : int, optional
+        As for `solve`. The branches are found at a short p, with exact messages, and carried up;
+        one that appears only at a longer p is missed. The table gains the column `entropy_error`,
+        and has no extra rows for the ends of branches.
     executor : concurrent.futures.Executor, optional
         Follows the attractor types in parallel.
     checkpoint : path, optional
@@ -142,10 +162,16 @@ def entropy_curves(
     wanted = {real_number("m_init", m, -1, 1) for m in given}
     fold = abs if rule.is_flip_symmetric else float  # then half of the range is a mirror image
     grid = sorted({fold(m) for m in wanted})
-    diagram, _ = _diagram(rule, p, grid, END_RESOLUTION, executor, checkpoint)
+    long = _long(rule, p, bond)
+    diagram, compared = _diagram(rule, p, long, grid, END_RESOLUTION, executor, checkpoint)
     while diagram.search([*_in_doubt(diagram, grid), *chain(*_changes(diagram, grid))]):
         pass
-    if m_init is None:
+    if long:
+        short = [branch for branch in diagram.branches if branch.attractor_type in compared]
+        diagram = Diagram(long, grid, _CARRIED_RESOLUTION, executor, checkpoint)
+        carry = partial(carry_branch, long, grid)
+        diagram.adopt(filter(None, (executor.map if executor else map)(carry, short)))
+    elif m_init is None:
         for curve in (branch.curve for branch in diagram.branches):
             ends = [m for m in (min(curve.points), max(curve.points)) if m == fold(m)]
             lost = [
@@ -158,11 +184,12 @@ def entropy_curves(
         sign, leader = (1 if m == fold(m) else -1), diagram.leader_at(fold(m))
         for kind, (branch, found) in diagram.known_at(fold(m)).items():
             slope = sign * found.multipliers.get("m_init", 0.0)
+            error = entropy_error(branch, fold(m)) if long else 0.0
             averages = (found.entropy, sign * found.m_attr, found.rho)
-            rows.append((kind, m, *averages, branch is leader, slope, True))
+            rows.append((kind, m, *averages, branch is leader, slope, True, error))
     for kind, gap in gaps:
         for m in {gap, -gap if fold is abs else gap} & wanted or {gap}:
-            rows.append((kind, m, math.nan, math.nan, math.nan, False, math.nan, False))
+            rows.append((kind, m, math.nan, math.nan, math.nan, False, math.nan, False, math.nan))
     rows.sort(key=lambda row: (ATTRACTOR_TYPES.index(row[0]), row[1]))
     numbers = dict.fromkeys(("m_init", "entropy", "m_attr", "rho"), float)
     columns = {
@@ -171,14 +198,17 @@ def entropy_curves(
         "dominant": bool,
         "slope": float,
         "converged": bool,
+        "entropy_error": float,
     }
-    return pd.DataFrame(rows, columns=list(columns)).astype(columns)
+    table = pd.DataFrame(rows, columns=list(columns)).astype(columns)
+    return table if long else table.drop(columns="entropy_error")
 
 
 def transitions(
     rule: Rule | str,
     p: int,
     *,
+    bond: int | None = None,
     executor: Executor | None = None,
     checkpoint: FilePath | None = None,
 ) -> "pd.DataFrame":
@@ -188,6 +218,10 @@ def transitions(
     change of leader is located by Newton's method. A phase narrower than a step is missed if the
     same type leads on both sides of it. Where one branch merges into another instead of crossing
     it, convergence is slow and the position less sharp. The parameters are as in `entropy_curves`.
+
+    With a `bond`, the transitions are found at a short p and followed from there, so a phase that
+    opens only at a longer p is missed. The column `m_init_error` then estimates how far each is
+    from its position with exact messages.
 
     Returns
     -------
@@ -203,15 +237,28 @@ def transitions(
     """
     import pandas as pd
 
-    diagram, compared = _diagram(count_rule(rule), p, _SCAN, _SCAN_RESOLUTION, executor, checkpoint)
-    rows = []
-    for m, *pair in _crossings(diagram):
-        first, second = (branch.curve.nearest(m) for branch in pair)
-        types = (branch.attractor_type for branch in pair)
-        checks = (first.entropy - second.entropy, max(first.residual, second.residual))
-        rows.append((m, first.entropy, first.entropy / binary_entropy(m), *types, *checks))
+    rule = count_rule(rule)
+    long = _long(rule, p, bond)
+    diagram, compared = _diagram(rule, p, long, _SCAN, _SCAN_RESOLUTION, executor, checkpoint)
+    crossings = [
+        Crossing(m, first.curve.nearest(m), second.curve.nearest(m))
+        for m, first, second in _crossings(diagram)
+    ]
     diagram.gaps()
+    if long:
+        carry = partial(carry_crossing, long, diagram.folder)
+        crossings = list((executor.map if executor else map)(carry, crossings))
+        if any(a.m_init >= b.m_init for a, b in pairwise(crossings)):
+            raise ConvergenceError(f"a phase of {rule} closes before p={p}: look at entropy_curves")
+    rows = []
+    for each in crossings:
+        m, first, second, error = each
+        entropy = each.entropy if long else first.entropy
+        types = (first.attractor_type, second.attractor_type)
+        checks = (first.entropy - second.entropy, max(first.residual, second.residual), error)
+        rows.append((m, entropy, entropy / binary_entropy(m), *types, *checks))
     columns = ["m_init", "entropy", "entropy_ratio", "below", "above", "entropy_gap", "residual"]
-    table = pd.DataFrame(rows, columns=columns)
+    table = pd.DataFrame(rows, columns=[*columns, "m_init_error"])
+    table = table if long else table[columns]
     table.attrs["compared"] = compared
     return table

@@ -37,13 +37,13 @@ class Diagram:
         executor: Any = None,
         checkpoint: Any = None,
     ) -> None:
-        self._folder = None if checkpoint is None else as_path("checkpoint", checkpoint)
-        if self._folder is not None:
-            if self._folder.is_file():
+        self.folder = None if checkpoint is None else as_path("checkpoint", checkpoint)
+        if self.folder is not None:
+            if self.folder.is_file():
                 raise ValueError(
-                    f"the checkpoint of a sweep is a folder, and {self._folder} is a file"
+                    f"the checkpoint of a sweep is a folder, and {self.folder} is a file"
                 )
-            self._folder.mkdir(exist_ok=True)
+            self.folder.mkdir(exist_ok=True)
         self._problem, self._grid, self._resolution = problem, grid, resolution
         self._executor = executor_or_none(executor)
         self.branches: list[Branch] = []
@@ -72,6 +72,10 @@ class Diagram:
             self._follow(seeds)
         return len(self.branches) > before
 
+    def adopt(self, seeds: Iterable[Branch]) -> None:
+        """Follow branches that were found elsewhere."""
+        self._follow(list(seeds))
+
     def _points(self, m_init: float) -> Iterator[tuple[Branch, Solution]]:
         for branch in self.branches:
             if branch.covers(m_init) and (found := branch.at(m_init, END_RESOLUTION)):
@@ -89,7 +93,7 @@ class Diagram:
                 str(each.solution.attractor_type),
                 Curve({m_init: each.solution}),
                 each.origin != COLD,
-                self._folder,
+                self.folder,
             )
             for each in (*found.narrower, *found.own)
         ]

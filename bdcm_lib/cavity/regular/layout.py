@@ -46,7 +46,10 @@ def require_room(rule: AnyRule, ensemble: Ensemble, form: Form) -> None:
     kernel = estimate(rule, d, Ensemble(0) if rule.code else ensemble)[0]  # a code has a fast one
     needed = entries * 8 * (history_length(entries, 8) + 10) + kernel
     what = f"d={d}, p={ensemble.p}, c={ensemble.c}"
-    require_memory(needed, what, "Lower p: each step multiplies the memory.")
+    advice = "Lower p: each step multiplies the memory."
+    if rule.code and ensemble.c <= 2:
+        advice += " Or pass bond=32, say, for approximate messages whose cost is linear in p."
+    require_memory(needed, what, advice)
 
 
 class Block:

@@ -47,6 +47,8 @@ class FixedPoint:
         messages = solution.require_fixed_point()
         if messages.on_graph or solution.rule is None:
             raise ValueError("need a Solution from solve, on a regular graph and with its rule")
+        if solution.bond:
+            raise ValueError("need a Solution with exact messages: solve it without bond=")
         factors, log_edge = messages.factors, messages.log_edge_weight
         layout = layout_for(
             solution.rule, messages.ensemble, "sublattices" if len(factors) == 2 else "whole"

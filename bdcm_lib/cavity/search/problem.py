@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
@@ -59,6 +59,7 @@ class Problem(ABC):
     ensemble: Ensemble
     constraints: Constraints
     rule: Any  # as the solution reports it
+    bond: int | None = field(default=None, kw_only=True)  # None if the messages are exact
 
     starts_cold: ClassVar[bool] = True  # whether a uniform message is worth a try
 

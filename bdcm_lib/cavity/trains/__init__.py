@@ -1,0 +1,1 @@
+"""The message of a regular graph as a matrix product over time, or tensor train."""

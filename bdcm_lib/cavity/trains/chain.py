@@ -1,0 +1,115 @@
+"""The sites of a message for one rule and ensemble.
+
+There is one train, with a site for each free time. If the dynamics splits into two sublattices
+there are two, each with a site for every two times. An odd number of times is then padded with a
+time -1, whose spins are free and touch nothing.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...model.rules import Rule
+from ...model.trajectories import Ensemble
+from .algebra import Rungs, Terms, Train
+from .neighbours import Site
+from .wiring import wire
+
+
+class Chain:
+    """Part b is the sender's spins at `times[b]`, and the receiver's at `times[-1 - b]`."""
+
+    def __init__(self, rule: Rule, ensemble: Ensemble, split: bool, symmetric: bool) -> None:
+        self.rule, self.ensemble, self.symmetric = rule, ensemble, symmetric
+        count = len(ensemble.free_times)
+        self.padded = split and count % 2 == 1
+        self.times = (
+            [range(0, count, 2), range(1 - 2 * self.padded, count, 2)] if split else [range(count)]
+        )
+        self.parts = range(len(self.times))
+        self.wirings = wire(len(self.times[0]), symmetric)
+        self.period = 1 if split else ensemble.c  # in sites: of a node that has settled
+        self._next = dict(ensemble.steps)
+        self.sites = [[self._site(b, j) for j in range(len(self.wirings))] for b in self.parts]
+
+    def spins(self, b: int, j: int, windows: np.ndarray) -> np.ndarray:
+        """Whole trajectories that show these windows. Other free times hold +1."""
+        ensemble, j = self.ensemble, j % len(self.wirings)
+        spins = np.full((len(windows), ensemble.length + 1), ensemble.frozen_spin or 1)
+        spins[:, self.times[b][j - self.wirings[j].now :][: windows.shape[1]]] = windows
+        if ensemble.attractor == "all_rattling":
+            spins[:, ensemble.p + 1] = -spins[:, ensemble.p]
+        return spins[:, :-1]  # the last column took time -1
+
+    def _site(self, b: int, j: int) -> Site:
+        spins, now = self.spins(b, j, self.wirings[j].windows), self.times[-1 - b][j]
+
+        def accepted(t: int) -> np.ndarray:
+            return self.rule.table[(spins[:, t] > 0).astype(int)] == spins[:, self._next[t], None]
+
+        gates = accepted(now) if now in self._next else np.ones_like(accepted(0))
+        if self.ensemble.attractor == "all_rattling" and now == self.ensemble.p:
+            gates &= accepted(now + 1)[:, ::-1]  # the neighbours have all flipped too
+        return Site(self.wirings[j], tuple(map(tuple, gates.tolist())))
+
+    def edge(self, out: Train, back: Train, weights: Sequence[np.ndarray]) -> list[Rungs]:
+        """out(x, y) · back(y, x), with a weight for each pair of windows."""
+        return [
+            Rungs(
+                (one[w.outward] * weight[:, None, None])[:, None], other[w.inward][:, None], *w.edge
+            )
+            for w, one, other, weight in zip(
+                self.wirings, out.cores, back.cores, weights, strict=True
+            )
+        ]
+
+    def averages(
+        self, edges: Sequence[Sequence[np.ndarray]]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """From each part's edge marginal: m and e at each time, and who ends constant at ±1."""
+        ensemble, constant = self.ensemble, np.ones(2)
+        magnetizations = np.full(ensemble.length + 1, float(ensemble.frozen_spin or 0))
+        energies = np.ones(ensemble.length + 1)
+        for b, edge in enumerate(edges):
+            for t, wiring, shares in zip(self.times[b], self.wirings, edge, strict=True):
+                x, y = (windows[:, wiring.now] for windows in wiring.pairs)
+                magnetizations[t], energies[t] = (
+                    0 if self.symmetric else shares @ x,
+                    shares @ (x * y),
+                )
+            owned = [t for t in range(ensemble.p, ensemble.length) if t % len(edges) == b]
+            cycle = self.spins(b, -1, self.wirings[-1].pairs[0])[:, owned, None]
+            constant *= edge[-1] @ (cycle == self.rule.states).all(axis=1)
+        if ensemble.attractor == "all_rattling":
+            magnetizations[-2], energies[-2] = -magnetizations[-3], energies[-3]
+        energies = magnetizations**2 if len(edges) == 2 else energies
+        if self.symmetric and len(edges) == 2:  # each sublattice is symmetric by itself
+            constant = np.full(2, 0.5 ** min(ensemble.c, 2))
+        constant = (constant + constant[::-1]) / 2 if self.symmetric else constant
+        return magnetizations[:-1].clip(-1, 1), energies[:-1].clip(-1, 1), constant
+
+    def plain(self, train: Train) -> tuple[np.ndarray, ...]:
+        """The same message with no labels: `cores[site][sender's spin, receiver's spin]`."""
+        cores = []
+        for wiring, core in zip(self.wirings, train.cores, strict=True):
+            windows = wiring.every_window
+            left, right = (labels.of for labels in wiring.labels(windows, folded=False))
+            plain = np.zeros((2, 2, left.max() + 1, core.shape[2], right.max() + 1, core.shape[3]))
+            for w, (stored, sign) in enumerate(
+                zip(wiring.find(windows), wiring.mirror(windows), strict=True)
+            ):
+                plain[:, int(windows[w, wiring.now] > 0), left[w], :, right[w]] = core[
+                    stored, ::sign
+                ]
+            cores.append(plain.reshape(2, 2, plain.shape[2] * plain.shape[3], -1))
+        return tuple(cores)
+
+    def labelled(self, cores: Sequence[np.ndarray]) -> list[Terms]:
+        """The reverse of `plain`, as a product to compress. Symmetry adds the mirror image."""
+        product = []
+        for wiring, core in zip(self.wirings, cores, strict=True):
+            windows = wiring.every_window
+            spins, signs = (windows[:, wiring.now] > 0).astype(int), wiring.mirror(windows)
+            matrices = [core[::sign, spin] for spin, sign in zip(spins, signs, strict=True)]
+            product.append(Terms(wiring.unfolded, np.array(matrices)))
+        return product

@@ -1,0 +1,240 @@
+"""The dominant fixed point at a long p: searched for at a short one, and carried up.
+
+At the foot of the ladder the search of `solve` runs with exact messages. Each candidate then climbs
+in p, within its own attractor condition, until it arrives or can no longer win.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._support.errors import ConvergenceError, warn
+from ...messages import Messages
+from ...solution import Solution, empty_solution
+from ..regular.problem import affordable
+from ..search.assembly import TIE, log_weight
+from ..search.candidates import Candidate, Search, dominant
+from ..search.continuation import approach
+from ..search.problem import Watcher, converge
+from .errors import with_errors
+from .problem import TrainProblem
+
+_FOOT_COST = 4e-4  # seconds for an exact update: a whole search then takes about a second
+_HIGHEST_FOOT = 6
+_RUNGS_TO_DOUBLE = 5  # half as many with nothing held; twice as many on sublattices
+_LEAST_ROUGH_BOND = 20  # smaller ones save little, as Python's own overhead takes over
+_FAR_BEHIND = 0.3  # in log weight at the foot: such a candidate does not climb
+_SAFETY = 10  # times its error: a fall in the count that is no longer put down to truncation
+
+
+def foot_of(problem: TrainProblem) -> int:
+    """The longest p at which the exact search is quick. Two sublattices climb by even steps."""
+    p, unit = problem.ensemble.p, 1 + problem.is_split
+    feet = range(p % unit, max(min(p, _HIGHEST_FOOT), p % unit) + 1, unit)
+
+    def cost(q: int) -> float:  # the search visits stricter attractors too, which may not split
+        exact = problem.at(q).exact
+        return max(each.cost for each in (exact, *exact.subsets()))
+
+    return max((q for q in feet if cost(q) <= _FOOT_COST), default=feet[0])
+
+
+def next_rung(problem: TrainProblem, p: int, shrink: int = 0) -> int | None:
+    """The p after `p`, with the step halved `shrink` times. None if it cannot be."""
+    unit, left = 1 + problem.is_split, problem.ensemble.p - p
+    rungs = _RUNGS_TO_DOUBLE * (unit if problem.constraints.keys else 0.5)
+    step = min(2 * math.ceil(max(p, 1) / rungs / 2), left)
+    if not shrink:
+        return p + step
+    return p + step if (step := (step >> shrink) // unit * unit) else None
+
+
+def roughly(problem: TrainProblem) -> TrainProblem:
+    """The problem with a smaller bond, to be solved only well enough for a start."""
+    bond = max(2 * (problem.bond // 4), min(problem.bond, _LEAST_ROUGH_BOND))
+    return replace(problem, bond=bond, aim="start")
+
+
+def _rung(problem: TrainProblem, p: int) -> TrainProblem:
+    return problem if p == problem.ensemble.p else roughly(problem.at(p))
+
+
+def _slack(*solutions: Solution) -> float:
+    return TIE + _SAFETY * sum(each.errors["entropy"] + each.residual for each in solutions)
+
+
+def _require_growth(problem: TrainProblem, last: Solution, found: Solution) -> None:
+    constraints = problem.constraints
+    nested = problem.ensemble.c == 1 or "energy" not in constraints.keys  # it is read at time p
+    fall = log_weight(last, constraints) - log_weight(found, constraints)
+    if nested and last.entropy > 0 and fall > _slack(last, found):
+        raise ConvergenceError(
+            f"the count for {problem.ensemble.describe()} with {constraints} fell below that for "
+            f"p={last.p}, which it includes. Raise the bond.",
+            found.fixed_point,
+        )
+
+
+def climb(
+    problem: TrainProblem, start: Solution | Messages, watcher: Watcher | None = None
+) -> Iterator[Solution]:
+    """The fixed point at each rung above `start`. A step that fails is halved, and then damped."""
+    last = start if isinstance(start, Solution) else None
+    messages = start.require_fixed_point() if isinstance(start, Solution) else start
+    shrink, quick = 0, True
+    while True:
+        p = min(messages.ensemble.p, problem.ensemble.p)
+        here = _rung(problem, next_rung(problem, p, shrink) or p)
+        try:
+            found = converge(here, messages, here.schedules[0 if quick else 1], watcher)
+            if last:
+                _require_growth(here, last, found)
+        except ConvergenceError:
+            if next_rung(problem, p, shrink + 1):
+                shrink += 1
+            elif quick:
+                quick = False
+            else:
+                raise
+            continue
+        yield found
+        if here is problem or found.fixed_point is None:
+            return
+        last, messages, shrink, quick = found, found.fixed_point, max(shrink - 1, 0), True
+
+
+def nearest(problem: TrainProblem, init: Solution | Messages, watcher: Watcher | None) -> Solution:
+    """The fixed point that `init` leads to: directly, or by moving the constraints first."""
+    start = init.require_fixed_point() if isinstance(init, Solution) else init
+    try:
+        *_, found = climb(problem, start, watcher)
+    except ConvergenceError:
+        if not isinstance(init, Solution) or not problem.constraints.keys:
+            raise
+        if not (moved := approach(_rung(problem, min(init.p, problem.ensemble.p)), init)):
+            raise
+        *_, found = climb(problem, moved, watcher)
+    return with_errors(problem, found)
+
+
+def _candidates(problem: TrainProblem) -> list[Candidate]:
+    """Each distinct fixed point at the foot, the largest first."""
+    foot = problem.at(foot_of(problem)).exact
+    best = dominant(foot)
+    first = Candidate(best, "", log_weight(best, problem.constraints))
+    if foot.ensemble == problem.ensemble or best.fixed_point is None:
+        return [first]
+    survey, distinct = Search().survey(foot), list[Candidate]()
+    for each in (*survey.narrower, *survey.own, first):  # a subset before its echo
+        ensemble = replace(each.solution.ensemble, p=problem.ensemble.p)
+        if (affordable(problem.rule, ensemble) or not problem.is_split) and not any(
+            abs(each.weight - other.weight) < TIE and each.resembles(other) for other in distinct
+        ):
+            distinct.append(each)
+    near = [each for each in distinct if each.weight > first.weight - _FAR_BEHIND]
+    return sorted(near or [first], key=lambda each: -each.weight)
+
+
+@dataclass
+class _Track:
+    """How far a candidate has climbed, with its log weight at each p."""
+
+    last: Solution
+    weights: dict[int, float]
+    failure: ConvergenceError | None = None
+
+    def hope(self, p: int) -> float:
+        """The most that the log weight should be at `p`. Its gains die out at least as 1 / p²."""
+        rungs = list(self.weights.items())[-2:]
+        (before, low), (now, high) = rungs[0], rungs[-1]
+        return high + max(high - low, 0) / max(now - before, 1) * min(p - now, 2 * now)
+
+
+def _track(
+    problem: TrainProblem,
+    candidate: Candidate,
+    to_beat: float,
+    resumed: Messages | None = None,
+    watcher: Watcher | None = None,
+) -> _Track:
+    """Climb to the top, unless the candidate is lost or is seen to stay below `to_beat`."""
+    foot, top = candidate.solution, problem.ensemble.p
+    track = _Track(foot, {foot.p: candidate.weight})
+    try:
+        for found in climb(problem.within(replace(foot.ensemble, p=top)), resumed or foot, watcher):
+            track.last, track.weights[found.p] = found, log_weight(found, problem.constraints)
+            if track.hope(top) + _slack(found) < to_beat:
+                break
+    except ConvergenceError as error:
+        track.failure = error
+    return track
+
+
+def _released(problem: TrainProblem, failure: Exception | None) -> Solution:
+    """For an m_init that is out of reach at the foot: climb without it, and then move to it."""
+    constraints = problem.constraints
+    others = {key: value for key, value in constraints.fix.items() if key != "m_init"}
+    free = largest(replace(problem, constraints=replace(constraints, fix=others)))
+    found = approach(problem, free) if free.fixed_point else free
+    if found is None:
+        raise ConvergenceError(
+            f"no fixed point for {problem.ensemble.describe()} with {constraints}. This m_init may "
+            "be out of reach; if not, raise the bond."
+        ) from failure
+    return with_errors(problem, found)
+
+
+def largest(
+    problem: TrainProblem, resumed: Messages | None = None, watcher: Watcher | None = None
+) -> Solution:
+    """The dominant fixed point, with its rivals and errors. `watcher` sees the first climb."""
+    may_open = "m_init" in problem.constraints.fix and foot_of(problem) < problem.ensemble.p
+    try:
+        candidates = _candidates(problem)
+    except ConvergenceError as error:
+        if not may_open:
+            raise
+        return _released(problem, error)
+    if candidates[0].solution.fixed_point is None:
+        if may_open:
+            return _released(problem, None)
+        return empty_solution(problem.rule, problem.ensemble)
+    top, tracks = problem.ensemble.p, [_track(problem, candidates[0], -math.inf, resumed, watcher)]
+    for each in candidates[1:]:
+        to_beat = max(track.weights.get(top, -math.inf) for track in tracks)
+        tracks.append(_track(problem, each, to_beat))
+    tracks.sort(key=lambda track: -track.weights.get(top, -math.inf))
+    for track in tracks:
+        if track.failure:
+            _excuse(track, track.failure, tracks[0])
+    arrived = [track for track in tracks if top in track.weights]
+    rivals = [(each.last, f"p={min(each.weights)}", each.weights[top]) for each in arrived]
+    return _finished(problem, rivals).among(rivals)
+
+
+def _excuse(lost: _Track, failure: ConvergenceError, leader: _Track) -> None:
+    """A branch may end once it has been overtaken. Any other loss leaves the winner in doubt."""
+    p = failure.state.ensemble.p if failure.state else lost.last.p
+    ahead = np.interp(p, list(leader.weights), list(leader.weights.values()))
+    if leader.failure or ahead < lost.hope(p):
+        raise failure
+    if lost.last.ensemble.frozen_spin:  # such a branch never ends
+        warn(f"a rival that was behind at p={lost.last.p} was not compared beyond: {failure}")
+
+
+def _finished(problem: TrainProblem, rivals: Sequence[tuple[Solution, str, float]]) -> Solution:
+    """The first of `rivals`, with the cycle length that was asked for and with its errors."""
+    best, _, top = rivals[0]
+    own = problem.within(replace(best.ensemble, c=problem.ensemble.c))
+    best = with_errors(own, best if best.c == own.ensemble.c else converge(own, best.fixed_point))
+    errors = dict(best.errors)
+    for rival, _, weight in rivals[1:]:
+        if top - weight < 2 * best.errors["entropy"]:  # it may be the true winner
+            for key in errors:
+                ours, theirs = (
+                    np.ravel(getattr(each, key))[: best.p + 1] for each in (best, rival)
+                )
+                errors[key] += float(np.abs(ours - theirs).max())
+    return replace(best, errors=errors)

@@ -1,0 +1,182 @@
+"""The sum over neighbours, for messages that are trains.
+
+F_n(x, k) is the weight with which n neighbours of a node with trajectory x have k of them at +1, at
+every time. F_1 is the incoming message, and F_(a+b) is the convolution of F_a and F_b in k. Counts
+that the rule will not tell apart, whatever the other neighbours do, are one value of the train.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .algebra import Compressor, Product, Rungs, Train, log_sum
+from .wiring import Wiring, side_by_side
+
+_DISTINCTNESS = 0.1  # of two counts, at least; the errors hardly change from 0.01 to 0.3
+
+
+@dataclass(frozen=True)
+class Site:
+    """A site of a node's trajectory: for each window, the counts 0..d that let it happen."""
+
+    wiring: Wiring
+    gates: tuple[tuple[bool, ...], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Counts:
+    """The values of F_n at one site."""
+
+    value: np.ndarray  # (windows, values, n + 1): 1 where a count has the value; some have none
+    example: np.ndarray  # (windows, values): a count that has the value
+    shape: np.ndarray  # (windows, values, values): the norm in which F_n is fitted
+
+
+@lru_cache(maxsize=1024)
+def _counts(site: Site, n: int) -> _Counts:
+    gates = np.array(site.gates)
+    # For each count, which counts of the other neighbours complete it.
+    completions = np.lib.stride_tricks.sliding_window_view(gates, gates.shape[1] - n, axis=1)
+    examples = [
+        [0, 1] if n == 1 else [k for k in np.unique(c, axis=0, return_index=True)[1] if c[k].any()]
+        for c in completions
+    ]
+    size = max(1, *map(len, examples))
+    value, example = np.zeros((len(gates), size, n + 1)), np.zeros((len(gates), size), dtype=int)
+    for w, (rows, counts) in enumerate(zip(completions, examples, strict=True)):
+        example[w, : len(counts)] = counts
+        same = np.eye(2) if n == 1 else (rows[counts, None] == rows).all(axis=2)
+        value[w, : len(counts)] = same * rows.any(axis=1)
+    # Two values are as alike as their completions are, so moving weight between them costs little.
+    # Each has length 1: any other length would compound over the times that a neighbour is frozen.
+    vectors = value @ completions
+    vectors /= np.maximum(np.linalg.norm(vectors, axis=2, keepdims=True), 1)
+    overlaps = (1 - _DISTINCTNESS) * vectors @ vectors.mT
+    overlaps[:, range(size), range(size)] = 1
+    return _Counts(value, example, np.linalg.cholesky(overlaps).mT)
+
+
+@lru_cache(maxsize=1024)
+def _convolution(site: Site, a: int, b: int, sending: bool) -> np.ndarray:
+    """1 at [window, value of F_(a+b), of F_a, of F_b] where the counts add up.
+
+    In `sending`, the second index counts the other neighbours, and the gate must be passed.
+    """
+    first, second = _counts(site, a), _counts(site, b)
+    if sending:
+        outcome = np.lib.stride_tricks.sliding_window_view(np.array(site.gates), a + b + 1, axis=1)
+    else:
+        outcome = _counts(site, a + b).value
+    totals = first.example[:, :, None] + second.example[:, None, :]
+    real = np.einsum("wak,wbl->wab", first.value, second.value)[:, None] > 0
+    return 1.0 * real * np.array([o[:, k] for o, k in zip(outcome, totals, strict=True)])
+
+
+def _convolved(table: np.ndarray, core: np.ndarray) -> np.ndarray:
+    result = table @ core.reshape(len(core), 1, core.shape[1], -1)
+    return result.reshape(*table.shape[:3], *core.shape[2:])
+
+
+@lru_cache(maxsize=1024)
+def allowed_pairs(sender: Site, receiver: Site) -> np.ndarray:
+    """1 for each pair of windows that both nodes' gates let through, and else 0."""
+    wiring = sender.wiring
+    inward, outward = (_counts(site, 1).value.sum(axis=2) for site in (sender, receiver))
+    return inward[wiring.inward] * outward[wiring.outward]
+
+
+def message_compressor(sites: Sequence[Site], bond: int) -> Compressor:
+    """A compressor for the messages to a node with these sites."""
+    return Compressor([s.wiring for s in sites], [_counts(s, 1).shape for s in sites], bond)
+
+
+def _halves(n: int) -> tuple[int, int]:
+    """The smaller first. A power of two is split off, so that the sums share their parts."""
+    larger = 1 << (n - 1).bit_length() - 1
+    return n - larger, larger
+
+
+def _bond_of(n: int, bond: int) -> int:
+    """A sum over more neighbours needs more: as much for two, twice as much from four on."""
+    return bond * min(max(n, 2), 4) // 2
+
+
+def footprint(bond: int, d: int, history: int) -> float:
+    """Roughly, the bytes that each site of a run needs."""
+    widest = min(1.5 * _bond_of(d - 1, bond), 1e50)  # Z_node is evaluated with a wider bond
+    return 8 * (16 * widest**3 + 8 * (2 * d**2 + 6 * history) * widest**2)
+
+
+class Neighbours:
+    """The partial sums around one node, each with a compressor that remembers the last one."""
+
+    def __init__(self, sites: Sequence[Site], bond: int) -> None:
+        self._sites, self._bond, self._degree = sites, bond, len(sites[0].gates[0]) - 1
+        self._compressors: dict[int, Compressor] = {}
+        self._sums: dict[int, Train] = {}
+        self._importance: Sequence[np.ndarray] | None = None
+
+    def resize(self, bond: int) -> None:
+        """Set the bond of the partial sums."""
+        self._bond = bond
+        for n, compressor in self._compressors.items():
+            compressor.resize(_bond_of(n, bond))
+
+    @property
+    def truncation(self) -> float:
+        """The largest of any partial sum."""
+        return max((each.truncation for each in self._compressors.values()), default=0.0)
+
+    def receive(self, message: Train, importance: Sequence[np.ndarray] | None) -> None:
+        """Take the message that every neighbour sends."""
+        self._sums, self._importance = {1: message}, importance
+
+    def _sum(self, n: int) -> Train:
+        if n not in self._sums:
+            a, b = _halves(n)
+            first, second = self._sum(a), self._sum(b)
+            if n not in self._compressors:
+                shapes = [_counts(site, n).shape for site in self._sites]
+                self._compressors[n] = Compressor(
+                    [s.wiring for s in self._sites], shapes, _bond_of(n, self._bond)
+                )
+            product = []
+            for site, one, other in zip(self._sites, first.cores, second.cores, strict=True):
+                table = _convolution(site, a, b, False)
+                product.append(Product(side_by_side(site.wiring), one, _convolved(table, other)))
+            fit = self._compressors[n](product, self._importance)
+            self._sums[n] = fit.scaled(first.log_scale + second.log_scale)
+        return self._sums[n]
+
+    def outgoing(self, weights: Sequence[np.ndarray]) -> list[Product]:
+        """The message that the node sends, up to its scale, with a weight for each pair."""
+        first: Sequence[np.ndarray]
+        if self._degree == 2:
+            first = [np.ones((len(site.gates), 1, 1, 1)) for site in self._sites]
+            a, b, second = 0, 1, self._sum(1)
+        else:
+            a, b = _halves(self._degree - 1)
+            first, second = self._sum(a).cores, self._sum(b)
+        product = []
+        for j, site in enumerate(self._sites):
+            routes, branches = site.wiring.sending, 2 - site.wiring.last
+            window, spin = (index[::branches] for index in site.wiring.inward)
+            gated = _convolved(_convolution(site, a, b, True), second.cores[j])[window, spin]
+            spread = np.eye(2)[site.wiring.outward[1]] * weights[j][:, None]
+            spread = spread.reshape(-1, branches, 2, 1)
+            product.append(Product(routes, first[j][window], gated[:, None], spread))
+        return product
+
+    def log_z(self, weights: Sequence[np.ndarray]) -> float:
+        """log Z_node. `weights` has a factor for each window."""
+        a, b = _halves(self._degree)
+        first, second = self._sum(a), self._sum(b)
+        ladder = []
+        for site, one, other, weight in zip(
+            self._sites, first.cores, second.cores, weights, strict=True
+        ):
+            table = _convolution(site, a, b, True) * weight[:, None, None, None]
+            ladder.append(Rungs(one, _convolved(table, other)[:, 0], *site.wiring.own))
+        return log_sum(ladder) + first.log_scale + second.log_scale

@@ -1,0 +1,151 @@
+"""Multipliers on a train. Every built-in observable is read at its first or at its last site."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...model.observables import Constraints, Observable, on_edges, tabulate
+from ..search.multipliers import MultiplierFit, extreme_side
+from .algebra import Train, sum_by_ends
+from .chain import Chain
+from .neighbours import allowed_pairs
+
+_ODD = ("m_init", "m_attr")  # symmetry holds them at zero by itself
+
+
+def _site_of(key: Observable) -> int:
+    return 0 if key == "m_init" else -1
+
+
+class EndWeights:
+    """w(x) and a(x, y) for each pair of windows, with G as in the exact solver's `Weights`."""
+
+    def __init__(self, chain: Chain, constraints: Constraints) -> None:
+        self._chain = chain
+        self.multipliers = constraints.multipliers
+        self._keys = [key for key in constraints.keys if not (chain.symmetric and key in _ODD)]
+        self._allowed = [
+            [allowed_pairs(*pair) for pair in zip(chain.sites[b], chain.sites[-1 - b], strict=True)]
+            for b in chain.parts
+        ]
+        self.targets: dict[Observable, float] = {}
+        self.is_empty = False
+        for key in filter(constraints.fix.__contains__, self._keys):
+            per_edge = 2 / chain.rule.degree if on_edges(key) else 2 / len(chain.parts)
+            self._hold(key, per_edge * constraints.fix[key])
+
+    def _hold(self, key: Observable, target: float) -> None:
+        """A target at the end of its range needs no multiplier: it forbids every other value."""
+        j, allowed = _site_of(key), self._allowed
+        side = extreme_side(self._exponent(key, 0)[allowed[0][j] > 0], target)
+        self.is_empty |= side is None
+        if side == 0:
+            self.targets[key] = target
+        elif side:
+            for b in self._chain.parts:
+                kept = allowed[b][j] * np.isclose(self._exponent(key, b), target, 1e-12, 1e-13)
+                if not np.array_equal(kept, allowed[b][j]):
+                    allowed[b][j], self.multipliers[key] = kept, -side * math.inf
+
+    def _on_nodes(self, key: Observable, b: int, windows: np.ndarray) -> np.ndarray:
+        chain = self._chain
+        owned = np.arange(chain.ensemble.length) % len(chain.parts) == b % len(chain.parts)
+        return tabulate(key, chain.spins(b, _site_of(key), windows) * owned, chain.ensemble.p)
+
+    def _carried(self, key: Observable, b: int) -> np.ndarray:
+        """The part of G that the message carries: all of it, or the sender's."""
+        chain = self._chain
+        senders, receivers = chain.wirings[_site_of(key)].pairs
+        if not on_edges(key):
+            return self._on_nodes(key, b, senders)
+        x, y = (chain.spins(0, -1, each)[:, chain.ensemble.p] for each in (senders, receivers))
+        return 2 / chain.rule.degree * x * y
+
+    def _exponent(self, key: Observable, b: int) -> np.ndarray:
+        receivers = self._chain.wirings[_site_of(key)].pairs[1]
+        return self._carried(key, b) + (
+            0 if on_edges(key) else self._on_nodes(key, -1 - b, receivers)
+        )
+
+    def finite(self) -> dict[Observable, float]:
+        """The multipliers that act."""
+        return {k: self.multipliers[k] for k in self._keys if math.isfinite(self.multipliers[k])}
+
+    def sent(self, b: int) -> list[np.ndarray]:
+        """w·a at each site, up to a factor."""
+        weights = list(self._allowed[b])
+        for key, multiplier in self.finite().items():
+            j = _site_of(key)
+            weights[j] = weights[j] * _scaled(-multiplier * self._carried(key, b))[0]
+        return weights
+
+    def on_edge(self, b: int) -> list[np.ndarray]:
+        """1 / a at each site: the two messages of an edge carry it twice."""
+        weights = list(self._allowed[b])
+        if multiplier := self.finite().get("energy"):
+            weights[-1] = weights[-1] * np.exp(multiplier * self._carried("energy", b))
+        return weights
+
+    def on_node(self, b: int) -> tuple[list[np.ndarray], float]:
+        """w for each window at each site, and the log of the factor that was taken out."""
+        wirings = self._chain.wirings
+        weights, log_scale = [np.ones(len(wiring.windows)) for wiring in wirings], 0.0
+        for key, multiplier in self.finite().items():
+            if not on_edges(key):
+                j = _site_of(key)
+                factor, top = _scaled(-multiplier * self._on_nodes(key, b, wirings[j].windows))
+                weights[j], log_scale = weights[j] * factor, log_scale + top
+        return weights, log_scale
+
+    def refit(self, message: list[Train]) -> tuple[list[Train], float]:
+        """The message reweighed so that its edge marginal meets the targets, and the miss."""
+        if not self.targets:
+            return message, 0.0
+        chain = self._chain
+        first, last = (
+            np.transpose([
+                self._exponent(key, 0) if _site_of(key) == j else 0.0 * self._allowed[0][j]
+                for key in self.targets
+            ])
+            for j in (0, -1)
+        )  # fmt: skip
+        classes = np.unique(last, axis=0)
+        edge = chain.edge(message[0], message[-1], self.on_edge(0))
+        masses, _ = sum_by_ends(edge, (last[:, None] == classes).all(axis=2))
+        masses = masses.ravel() * np.sign(masses.sum())
+        features = (first[:, None] + classes).reshape(len(masses), -1)
+        features, labels = np.unique(features, axis=0, return_inverse=True)
+        log_masses = np.log(np.maximum(np.bincount(labels.ravel(), masses), 1e-300))
+        found, miss = MultiplierFit(features[None], list(self.targets.values()))(log_masses[None])
+        shifts = dict(zip(self.targets, found, strict=True))
+        for key, shift in shifts.items():
+            self.multipliers[key] += shift
+        return [self.reweighed(train, b, shifts) for b, train in enumerate(message)], miss
+
+    def reweighed(self, train: Train, b: int, shifts: Mapping[Observable, float]) -> Train:
+        """Part `b` of a message, after these changes to the multipliers."""
+        cores, wirings = list(train.cores), self._chain.wirings
+        for key in filter(shifts.__contains__, self._keys):
+            j = _site_of(key)
+            wiring, factor = wirings[j], _scaled(-shifts[key] * self._carried(key, b))[0]
+            if wiring.first:
+                table = np.empty(cores[j].shape[:2])
+                table[wiring.outward] = factor
+                cores[j] = cores[j] * table[:, :, None, None]
+                continue
+            # The factor needs the sender's last two spins, so the last bond is made to be the last.
+            before, last = wirings[-2], wirings[-2].own[1].of
+            table = factor.reshape(2, 2, -1).transpose(2, 0, 1)[last]
+            if wiring.symmetric:
+                table = np.array(
+                    [t[::s] for t, s in zip(table, before.windows[:, -1], strict=True)]
+                )
+            cores[-2] = cores[-2] @ cores[-1][last, None, :, :, 0].mT * table[:, :, None]
+            cores[-1] = np.broadcast_to(np.eye(2)[:, :, None], cores[-1].shape)
+        return Train(cores, train.log_scale)
+
+
+def _scaled(log_values: np.ndarray) -> tuple[np.ndarray, float]:
+    top = float(log_values.max())
+    return np.exp(log_values - top), top

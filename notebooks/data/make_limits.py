@@ -1,0 +1,124 @@
+"""Make the stored limits of long trajectories.
+
+    python notebooks/data/make_limits.py [quench] [million] [transitions] [bonds] [calibration]
+
+If it is killed, run it again to resume. `seconds` is the CPU time that a row took.
+"""
+
+import shutil
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bdcm_lib as bd
+from resumable import CHECKPOINTS, STORE, Rows, remembered
+
+FOLDER = CHECKPOINTS / "limits"
+RUNS = {4: 6400, 6: 5120, 8: 3840, 10: 3840}  # at n = 10^6, for an error of about 5e-6
+QUENCHES = [(4, 30, 56), (6, 36, 64), (8, 44, 56), (10, 50, 56)]  # d, p and the bond
+KNOWN_QUENCHES = [(4, 11), (6, 9), (10, 7)]  # the longest with exact messages
+CROSSINGS = [  # the rule, each p and the bond
+    ("00+11", (8, 10, 12, 16, 20, 24, 30), 40),
+    ("00+11", (44, 60), 32),
+    ("000111", (20, 24, 30), 32),
+    ("00-11", (10, 12, 16, 20), 48),
+]
+# For the test of the error estimates. Their constants were fitted on other problems.
+PROBLEMS = [
+    ("1+-0", {"p": 8}),
+    ("11+00", {"p": 8, "fix": {"m_init": 0.3}}),
+    ("111000", {"p": 7}),
+    ("111+000", {"p": 7, "tilt": {"energy": 0.4}}),
+    ("1111+0000", {"p": 6, "fix": {"energy": -0.38}}),
+    ("11111+00000", {"p": 6}),
+    ("00+11", {"p": 8, "fix": {"m_init": 0.15}}),
+    ("00+11", {"p": 8, "attractor": "all_plus", "fix": {"m_init": 0.1}}),
+    ("000+111", {"p": 7, "attractor": "all_minus", "fix": {"m_init": -0.3}}),
+    ("00-11", {"p": 6, "c": 2, "fix": {"m_init": 0.7}}),
+    ("000-111", {"p": 6, "c": 2, "attractor": "all_rattling", "fix": {"m_init": 0.1}}),
+    ("0011", {"p": 12, "c": 2, "fix": {"m_init": 0.1}}),
+    ("00001111", {"p": 10, "attractor": "all_plus", "fix": {"m_init": 0.08}}),
+    ("0++1", {"p": 8, "tilt": {"m_attr": -0.2}}),
+    ("00+01", {"p": 7, "fix": {"m_init": 0.6}}),
+    ("1+0+0", {"p": 7}),
+    ("11-00", {"steps": 8, "m_init": 0.2}),
+    ("01+-1", {"steps": 7, "m_init": -0.1}),
+]
+
+
+def million(d: int, checkpoint: Path) -> Rows:
+    runs = bd.simulate(bd.minority(d), n=10**6, samples=RUNS[d], checkpoint=checkpoint)
+    if runs.hit_limit.any():
+        raise RuntimeError(f"a run at d={d} hit the step limit")
+    (means,) = bd.summarize(runs).to_dict("records")
+    names = ["samples", "graphs", "energy", "energy_error", "transient"]
+    return [{"d": d, "n": 10**6} | {name: means[name] for name in names}]
+
+
+def quench(d: int, p: int, bond: int, checkpoint: Path) -> Rows:
+    found = bd.solve(bd.minority(d), p, bond=bond, checkpoint=checkpoint)
+    row = {"d": d, "p": p, "bond": bond, "last_steps": found.energy - found.energies[-6]}
+    for name in ("entropy", "energy"):
+        row |= {name: getattr(found, name), f"{name}_error": found.errors[name]}
+    return [row]
+
+
+def transitions(rule: str, p: int, bond: int, checkpoint: Path) -> Rows:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*do not split")  # the column `types` says so
+        # One folder for all p, so that they share the lower rungs of the ladder.
+        found = bd.transitions(rule, p, bond=bond, checkpoint=checkpoint.with_name(rule))
+    known = {"rule": rule, "p": p, "bond": bond, "types": len(found.attrs["compared"])}
+    return [known | row for row in found.to_dict("records")]
+
+
+def calibration(number: int, _: Path) -> Rows:
+    """The stated and the true errors. A bond that is refused has one row, with neither."""
+    rule, options = PROBLEMS[number]
+    solver = bd.forward if "steps" in options else bd.solve
+    exact, rows = solver(rule, **options), []
+    for bond in (16, 24, 32):
+        known = {"rule": rule, "problem": str(options), "bond": bond}
+        try:
+            found = solver(rule, **options, bond=bond)
+        except bd.ConvergenceError:
+            rows.append(known | {"quantity": "refused"})
+            continue
+        for name, stated in found.errors.items():
+            true = float(np.abs(getattr(found, name) - getattr(exact, name)).max())
+            if max(true, stated) > 1e-9 and not np.isnan(true):  # else both solvers are exact
+                rows.append(known | {"quantity": name, "stated": stated, "true": true})
+    return rows
+
+
+PARTS = {
+    "quench": (quench, QUENCHES),
+    "million": (million, [(d,) for d in RUNS]),
+    "transitions": (
+        transitions,
+        [(rule, p, bond) for rule, steps, bond in CROSSINGS for p in steps],
+    ),
+    "bonds": (
+        quench,
+        [(*case, bond) for case in KNOWN_QUENCHES for bond in (16, 20, 24, 32, 40, 48)],
+    ),
+    "calibration": (calibration, [(number,) for number in range(len(PROBLEMS))]),
+}
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(PARTS):
+        sys.exit(f"unknown part {unknown.pop()!r}: choose from {', '.join(PARTS)}")
+    for name in names or PARTS:
+        job, cases = PARTS[name]
+        rows = [row for case in cases for row in remembered(FOLDER, job, *case)]
+        pd.DataFrame(rows).to_csv(STORE / f"limit_{name}.csv", index=False, float_format="%.10g")
+    if not names:
+        shutil.rmtree(FOLDER)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
