@@ -23,6 +23,7 @@ from bdcm_lib.cavity.search.assembly import log_weight
         ("00--11", 2, 2, {"m_init": 0.8}, "0.3140"),
         ("00--11", 2, 2, {"m_init": 0.65}, "0.4194"),
         ("001011", 1, 2, {}, "0.3040"),
+        ("1-++1--", 2, 1, {"m_init": 0.55}, "0.0720"),  # from hundreds of starts
         ("100-", 2, 1, {}, "0.2639"),
         ("01-", 3, 2, {}, "0.328128"),
         ("01-", 3, 4, {}, "0.328128"),
@@ -107,6 +108,7 @@ def test_high_degree_does_not_overshoot(d, p):
 
 
 def test_high_degree_breaks_its_symmetry():
+    assert bd.solve(bd.majority(14), 1, fix={"energy": 0.8}).m_attr > 0.7
     assert bd.solve(bd.majority(20), 1, fix={"energy": 0.9}).entropy > 0.187
     assert bd.consensus_threshold(bd.majority(301), 1) * 301**0.5 == pytest.approx(0.52, abs=0.01)
 

@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from ...messages import Messages
-from ...model.rules import AnyRule
+from ...model.rules import AnyRule, as_rule
 from ...model.trajectories import Ensemble
 from ..kernels.selection import estimate, message_entries
 from ..search.holding import held_guess
@@ -20,6 +22,7 @@ from .scan import scan
 _SCANNED_WORK, _SCANNED_ENTRIES = 4e5, 256  # of one update: a scan takes some 500
 _SCANNED_DEGREE = 20  # beyond it the scan's steps would have to be too short
 _HELD_UP_TO = 10 * CHEAP  # holding the magnetisations takes some 500 updates too
+_ALWAYS_THOROUGH = 64  # entries at which every start that the scan has is soon tried
 _EXTRA_EFFORT = 16  # where maxima are likely to be missed otherwise
 _SECONDS_PER_MULTIPLICATION = 1e-9
 
@@ -28,6 +31,12 @@ def affordable(rule: AnyRule, ensemble: Ensemble) -> bool:
     """False, at long p, if the ensemble costs the square of what the rule's other ones do."""
     others_split = splits(rule, replace(ensemble, c=2, attractor="any"))
     return ensemble.p <= LONGEST_UNSPLIT or splits(rule, ensemble) or not others_split
+
+
+def _is_monotone(rule: AnyRule) -> bool:
+    """Whether a neighbour always pushes the same way. Other rules tend to have many maxima."""
+    steps = np.diff(as_rule(rule).table if rule.code else rule.outcomes([1] * (rule.degree or 0)))
+    return bool(steps.min(initial=0) >= 0 or steps.max(initial=0) <= 0)
 
 
 @dataclass(frozen=True)
@@ -79,7 +88,8 @@ class RegularProblem(Problem):
                 found += ring_guess(equations)
             if scanned and (d > 2 or equations.weights.targets):
                 mirrored = self.is_symmetric and sorted(self.states) == list(self.states)
-                found += scan(equations, mirrored, rugged)
+                wiggles = entries <= _ALWAYS_THOROUGH and not _is_monotone(self.rule)
+                found += scan(equations, mirrored, rugged or wiggles)
         if d <= HIGHEST_LAGGED_DEGREE:
             return found if scanned or d == 2 else None
         for key in ("m_init", "m_attr") if self.cost < _HELD_UP_TO else ():

@@ -14,8 +14,8 @@ from ..search.mixing import ASCENT
 from ..search.problem import Guess
 from .equations import RegularEquations
 
-_STARTS = (12, 48)  # the second batch follows only where there is more than one maximum
-_SCATTER = 3.0  # of log χ in a start: enough to reach maxima on which most pairs vanish
+_STARTS = (12, 48)  # the second batch follows where several maxima are seen or likely
+_SCATTER = (1.0, 7.0)  # of log χ in a start: the widest reach maxima on which most pairs vanish
 _LONGEST_MOVE = 4.0  # of a logarithm in one step
 _STIFFNESS = 1.3  # the step times √d, beyond which majority rules overshoot
 _ROUNDS, _STEPS_A_ROUND = 20, 10  # starts that have settled or met are dropped after each round
@@ -40,9 +40,9 @@ def scan(equations: RegularEquations, symmetric: bool, rugged: bool) -> list[Gue
     peaks: list[_Peak] = []
     for count in _STARTS:
         # A bias on the sender breaks symmetries; one on pairs selects who may neighbour whom.
-        noise = _SCATTER * rng.normal(size=(count, size, size))
-        noise[0::3] = noise[0::3, :, :1] * rng.uniform(0.2, 1, (count // 3, 1, 1))
-        noise[1::3] = (noise[1::3] + noise[1::3].mT) * rng.uniform(0.4, 1, (count // 3, 1, 1))
+        noise = rng.normal(size=(count, size, size)) * np.geomspace(*_SCATTER, count)[:, None, None]
+        noise[0::3] = noise[0::3, :, :1]
+        noise[1::3] = (noise[1::3] + noise[1::3].mT) / 2**0.5
         peaks = sorted(peaks + _climb(equations, noise, symmetric), key=lambda peak: peak[:2])
         peaks = [peaks[i] for i in _distinct([peak.marginal for peak in peaks], symmetric)]
         if len(peaks) < 2 and not rugged:

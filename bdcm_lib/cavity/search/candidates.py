@@ -162,8 +162,7 @@ def _pursue(problem: Problem, found: Survey, guess: Guess, origin: str) -> None:
             return
         if found.reaches(guess.promise):
             return
-    if guess.promise > 0 or problem.constraints.tilt:
-        found.floor = max(found.floor, (guess.promise, origin))
+    found.floor = max(found.floor, (guess.promise, origin))
 
 
 def nearest(
