@@ -11,7 +11,7 @@ from references import random_code, ring_entropy
 
 import bdcm_lib as bd
 from bdcm_lib.cavity.regular.problem import RegularProblem
-from bdcm_lib.cavity.search import candidates
+from bdcm_lib.cavity.search import candidates, survey
 from bdcm_lib.cavity.search.assembly import log_weight
 
 
@@ -136,7 +136,7 @@ def test_a_count_below_that_of_a_subset_is_refused(monkeypatch):
         return None if problem.ensemble.p == 1 else converge(problem, *more)
 
     monkeypatch.setattr(candidates, "first_to_converge", blind_at_the_top)
-    monkeypatch.setattr(candidates, "log_weight", lambda s, c: log_weight(s, c) - s.p)
+    monkeypatch.setattr(survey, "log_weight", lambda s, c: log_weight(s, c) - s.p)
     monkeypatch.setattr(RegularProblem, "subsets", lambda _: [])
     with pytest.raises(bd.ConvergenceError, match="not the right one") as caught:
         bd.solve("11+00", 1)

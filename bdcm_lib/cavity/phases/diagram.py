@@ -12,9 +12,10 @@ from ..._support.errors import ConvergenceError
 from ..._support.running import progress_bar
 from ...solution import Solution
 from ..search.assembly import TIE
-from ..search.candidates import COLD, Search
+from ..search.candidates import Search
 from ..search.continuation import Curve
 from ..search.problem import Problem
+from ..search.survey import COLD
 from .branches import LONGEST_STEP, Branch, at_m_init
 
 END_RESOLUTION = 2e-3  # to which the end of a curve is located

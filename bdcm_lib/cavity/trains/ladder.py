@@ -15,9 +15,10 @@ from ...messages import Messages
 from ...solution import Solution, empty_solution
 from ..regular.problem import affordable
 from ..search.assembly import TIE, log_weight
-from ..search.candidates import Candidate, Search, dominant
+from ..search.candidates import Search, dominant
 from ..search.continuation import approach
 from ..search.problem import Watcher, converge
+from ..search.survey import Candidate
 from .errors import with_errors
 from .problem import TrainProblem
 
