@@ -23,6 +23,7 @@ _MOST_RULE_CALLS = 2**22  # to tabulate a GeneralRule: some seconds
 _EXHAUSTIVE_WORK = 5e8  # as an upper bound: trying every start then takes a second or two
 # For a round of local moves. The constant part lets them search a small graph thoroughly.
 _WORK, _WORK_PER_LINK = 2e6, 200
+_CACHED_LINKS = 100_000  # beyond this a visit waits on memory, so a short round makes fewer
 _PAID_STEPS = 10  # a move costs more with each step, and the work grows with it this far
 _TRIAL_SHARE = 0.1  # of its full length, for which each method runs before one is chosen
 _NARROW_LEAD = 0.01  # a share of the seeds that longer annealing may make up
@@ -102,7 +103,8 @@ def _require_winnable(task: Task, p: int) -> None:
     if task.spin not in task.states:
         raise ValueError(f"{name} needs {task.spin} among the rule's states {task.states}")
     run = follow(network, task.rules, task.rule_of_node, np.full(network.n, task.spin))
-    for i in np.flatnonzero(next(run) != next(run))[:1]:
+    uniform, following = islice(run, 2)
+    for i in np.flatnonzero(following != uniform)[:1]:
         opposed = np.count_nonzero(task.signs[network.offsets[i] : network.offsets[i + 1]] < 0)
         raise ValueError(
             f"{name} is not a fixed point, so no start can settle there: node "
@@ -135,11 +137,13 @@ def _fewest(task: Task, p: int, effort: float, rng: np.random.Generator) -> np.n
 def search(task: Task, p: int, effort: float, rng: np.random.Generator) -> np.ndarray:
     """The digits of a winning start, by reinforcement or by annealing, whichever does better."""
     steps = affordable_steps(task, p)  # a start that wins sooner will do, if p is too dear
-    work = effort * (_WORK + _WORK_PER_LINK * len(task.lookup.linked) * min(p, _PAID_STEPS))
+    links = len(task.lookup.linked)
+    work = effort * (_WORK + _WORK_PER_LINK * links * min(p, _PAID_STEPS))
+    work, long_work = work * min(_CACHED_LINKS / links, 1) ** 0.5, work / _TRIAL_SHARE
 
     def finished(start: np.ndarray) -> LocalSearch:
         moves = LocalSearch(task, p, rng)
-        moves.move_to(start, 0 if task.seeds_never_harm else work / _TRIAL_SHARE)
+        moves.move_to(start, 0 if task.seeds_never_harm else long_work)
         moves.improve(work)
         return moves
 
@@ -157,7 +161,7 @@ def search(task: Task, p: int, effort: float, rng: np.random.Generator) -> np.nd
             found.append(finished(reinforce(task, steps, effort, rng)))
     best = min(found, key=lambda each: each.seeds)
     if greedy.seeds <= (1 + _NARROW_LEAD) * best.seeds:
-        greedy.improve(work / _TRIAL_SHARE, _FIRST_HEAT)
+        greedy.improve(long_work, _FIRST_HEAT)
     elif steps < p:  # the spare steps are still to be used
-        best.improve(work / _TRIAL_SHARE)
+        best.improve(long_work)
     return (greedy if greedy.seeds <= best.seeds else best).start
