@@ -10,7 +10,8 @@ from ...empirics.random_graphs import random_regular_graph
 from ...model.dynamics import evolve
 from ..style import BLUE, INK, ORANGE
 from ..svg import WIDTH, Drawing, number
-from .explorer import Control, Explorer, Frame
+from .explorer import Explorer
+from .frames import Control, Frame
 
 _LATTICE, _RANDOM = "square lattice, periodic", "random 4-regular graph"
 _RULE, _STEPS, _EFFORT = "00+11", 6, 0.1
