@@ -1,6 +1,7 @@
 """Settings shared by the tests, the doctests and nbval."""
 
 import os
+import signal
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from bdcm_lib.cavity.search.candidates import remembered_survey
 
 TOOLS = Path(__file__).parent / "book/tools"
 os.environ["BDCM_PROGRESS"] = "0"  # kernels inherit it; a progress bar would count as output
+# A shell makes its background jobs ignore Ctrl-C, and the tests of it would wait for ever.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_configure(config: pytest.Config) -> None:
