@@ -25,7 +25,6 @@ from .search.mixing import Schedule
 from .search.multipliers import MultiplierFit
 from .search.problem import Problem, converge
 from .trains import ladder
-from .trains.errors import with_errors
 from .trains.problem import TrainProblem
 
 LARGEST_DEGREE = 2000  # the logarithms grow with d, and their rounding would pass 1e-9
@@ -147,7 +146,7 @@ def solve(
     bond : int, optional
         Hold the message as a product of matrices of this size, one for each time. The cost is then
         linear in p and grows as ``bond**4``, and the result is approximate: see `Solution.errors`.
-        32 suits d = 4, and 64 suits d = 10. The search runs at a short p, with exact messages, and
+        Try 32 at d = 4, and 48 above. The search runs at a short p, with exact messages, and
         its candidates are carried up. It needs a rule code, d ≤ 40, c ≤ 2 and named observables.
     checkpoint : path, optional
         A file that keeps the latest iterate. The same call resumes from it.
@@ -287,6 +286,6 @@ def forward(
     (bias,), _ = MultiplierFit(states[None, :, None], [wanted])(np.zeros((1, len(states))))
     problem = posed(ensemble, Constraints({}, {"m_init": bias}), rule, bond)
     if isinstance(problem, TrainProblem):
-        return with_errors(problem, converge(problem))
+        return ladder.followed(problem)
     # Each plain update makes one more time exact, and two more confirm it.
     return converge(problem, schedule=Schedule(history=0, mix_below=0, limit=ensemble.length + 2))

@@ -20,10 +20,10 @@ def timed(solver, *arguments, **options):
 
 
 def trains_against_exact():
-    quick, found = timed(bd.solve, QUENCH, 11, bond=40)
+    quick, found = timed(bd.solve, QUENCH, 11, bond=48)
     slow, exact = timed(bd.solve, QUENCH, 11)
     print(
-        f"d=4, p=11: bond 40 {quick:.1f} s, exact {slow:.0f} s, ratio {slow / quick:.0f} (goal 20)"
+        f"d=4, p=11: bond 48 {quick:.1f} s, exact {slow:.0f} s, ratio {slow / quick:.0f} (goal 20)"
     )
     print(
         f"  energy off by {abs(found.energy - exact.energy):.1e} (goal 3e-6), "
@@ -32,18 +32,18 @@ def trains_against_exact():
 
 
 def trains_quench():
-    elapsed, found = timed(bd.solve, QUENCH, 40, bond=48)
+    elapsed, found = timed(bd.solve, QUENCH, 40, bond=56)
     print(
-        f"d=4, p=40, bond 48: {elapsed:.0f} s (goal 60), "
+        f"d=4, p=40, bond 56: {elapsed:.0f} s (goal 60), "
         f"energy {found.energy:.7f} ± {found.errors['energy']:.1e} (goal 5e-6)"
     )
 
 
 def trains_forward():
-    elapsed, found = timed(bd.forward, QUENCH, 100, bond=48)
+    elapsed, found = timed(bd.forward, QUENCH, 100, bond=56)
     limit = datasets.load("limit_quench").set_index("d").energy[4]
     print(
-        f"forward, d=4, 100 steps, bond 48: {elapsed:.0f} s (goal 120), energies ± "
+        f"forward, d=4, 100 steps, bond 56: {elapsed:.0f} s (goal 120), energies ± "
         f"{found.errors['energies']:.1e} (goal 1e-5), the last {abs(found.energy - limit):.1e} "
         "from the backward limit"
     )
@@ -54,7 +54,7 @@ def trains_transitions():
     for rule, p, bond, goal in (
         ("00+11", 25, 32, "3e-4 in 60 s"),
         ("000111", 30, 32, "3e-4"),
-        ("00-11", 20, 48, "1e-3"),
+        ("00-11", 20, 32, "1e-3"),
     ):
         elapsed, found = timed(bd.transitions, rule, p, bond=bond)
         places = ", ".join(f"{r.m_init:.5f} ± {r.m_init_error:.1e}" for r in found.itertuples())
@@ -66,6 +66,8 @@ def trains_scaling():
     for p in (20, 200):
         tracemalloc.start()
         system = TrainProblem(Ensemble(p), Constraints({}, {}), QUENCH, bond=32).equations()
+        system.update()
+        tracemalloc.reset_peak()
         system.update()
         memory = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()

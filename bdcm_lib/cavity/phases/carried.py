@@ -85,9 +85,8 @@ def _moved(
 ) -> Solution | None:
     """`_solved`; failing that, by way of an easier m_init, or as far as that one."""
     frozen, step = start.ensemble.frozen_spin, problem.ensemble.p - start.p
-    if (not frozen or step <= _LONGEST_PAUSE) and (
-        found := _solved(problem, start, m_init, folder)
-    ):
+    stalls = frozen and step > _LONGEST_PAUSE
+    if not stalls and (found := _solved(problem, start, m_init, folder)):
         return found
     if not step:
         return _solved(problem, start, (start.m_init + m_init) / 2, folder, far=True) or start

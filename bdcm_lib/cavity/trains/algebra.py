@@ -11,7 +11,6 @@ from functools import lru_cache, reduce
 from operator import iadd
 
 import numpy as np
-from scipy.linalg.lapack import dgemqrt, dgeqrt
 
 from ..._support.errors import ConvergenceError
 from .wiring import Index, Routes, Wiring, side_by_side
@@ -128,6 +127,8 @@ def _rescale(values: np.ndarray) -> float:
 
 def _orthonormal(core: np.ndarray, labels: Index) -> np.ndarray:
     """A core whose columns, stacked over each label's windows, are an orthonormal basis of its."""
+    from scipy.linalg.lapack import dgemqrt, dgeqrt  # slow to load, so not with the package
+
     stacks = core[labels.members].reshape(len(labels.members), -1, core.shape[3])
     rank = min(stacks.shape[1:])
     basis, unit = np.empty((*core.shape[:3], rank)), np.eye(stacks.shape[1], rank, order="F")

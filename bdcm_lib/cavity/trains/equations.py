@@ -14,6 +14,7 @@ from ..search.assembly import assemble
 from ..search.mixing import TOLERANCE, Outcome, Schedule
 from ..search.multipliers import warm_multipliers
 from .algebra import Train, marginals
+from .blas import one_thread
 from .chain import Chain
 from .mixing import Iterate, mixture
 from .neighbours import Neighbours, message_compressor
@@ -32,13 +33,17 @@ _UPDATES_TO_FIT = 5  # before the trains have made use of a new bond
 _TOLERANCE_OF_A_START = 1e-5
 _LEAST_IMPORTANCE = 1e-3  # of a step that the receiver never takes: it may yet come to
 _NOISE_IN_MARGINALS = 1e-9
-_WIDER_FOR_ENTROPY = 1.5  # Z_node errs to first order in the truncation, and the rest to second
+# Z_node errs to first order in the truncation, and the rest to second, so it is evaluated twice
+# with wider sums. At a low degree it needs only pairs of neighbours, which are cheap to widen.
+_PAIRS_UP_TO = 4
+_WIDER_PAIRS, _WIDER_SUMS = (2, 3), (1, 1.5)
 _BREAKDOWNS = (ConvergenceError, OverflowError, np.linalg.LinAlgError)
 
 
 class TrainEquations:
     """See `Equations`. `width` is the bond for each label."""
 
+    @one_thread()
     def __init__(
         self,
         chain: Chain,
@@ -91,6 +96,7 @@ class TrainEquations:
             chances.append(chance)
         return chances
 
+    @one_thread()
     def update(self) -> float:
         """See `Equations`."""
         try:
@@ -135,6 +141,7 @@ class TrainEquations:
         loose = _TOLERANCE_PER_TRUNCATION * room * self.truncation
         return min(max(tightest, loose), _LOOSEST_TOLERANCE)
 
+    @one_thread()
     def advance(self, schedule: Schedule, mixed: bool) -> None:
         """See `Equations`."""
         self._history = [*self._history, self._latest][-1 - schedule.history * mixed :]
@@ -199,11 +206,13 @@ class TrainEquations:
         ]
         return float(last * max(ratios, default=1.0))
 
+    @one_thread()
     def solution(self, outcome: Outcome) -> Solution:
         """See `Equations`. Its errors are what one run can see: `with_errors` does the rest."""
         self._message = self._latest.updated
         self._settle()
-        narrow, free_entropy = self._free_entropy(1), self._free_entropy(_WIDER_FOR_ENTROPY)
+        widenings = _WIDER_PAIRS if self._chain.rule.degree <= _PAIRS_UP_TO else _WIDER_SUMS
+        narrow, free_entropy = map(self._free_entropy, widenings)
         averages = self._chain.averages(self._edges)
         found = assemble(
             self._chain.rule, self.messages(), self._constraints, free_entropy, *averages, outcome

@@ -3,7 +3,7 @@
 The error is not monotonic in the bond, so two bonds that agree prove little. But the truncation,
 the least singular value kept, falls smoothly. So the problem is solved again with two smaller
 bonds, and each change is scaled down by how much more those runs truncate. The constants were
-fitted to problems that the exact solver can do, and are tested on others.
+fitted to problems that the exact solver can do: the dataset `limit_calibration` tests them.
 """
 
 import math
@@ -20,16 +20,16 @@ from .problem import TrainProblem, unguarded
 _COARSER = (0.73, 0.53)  # shares of the bond
 _FINER = 1.25  # if neither of those converges
 _EXPONENT = 0.6  # errors fall about as the truncation does; a lower power allows for bad luck
-_SAFETY, _SAFETY_OF_ENTROPY = 2.0, 1.4
+_SAFETY = 2
 # One number can agree by chance, so it takes on a share of the largest change over all times.
 _BORROWED = {
-    "entropy": ("energies", 0.03),
+    "entropy": ("energies", 0.005),
     "energy": ("energies", 0.2),
     "m_init": ("magnetizations", 0.2),
     "m_attr": ("magnetizations", 0.2),
     "rho": ("energies", 0.2),
 }
-_SHARE_OF_WIDENING = 0.1  # of the change in the entropy when Z_node got a wider bond
+_SHARE_OF_WIDENING = 0.25  # of the change in the entropy when Z_node got a wider bond
 _NOTHING_CUT = 1e-11
 _LEAST_WIDTH = 5  # below it, the smaller bonds say nothing
 _LARGEST_ERROR = 1e-2  # beyond it the estimate itself is not to be trusted
@@ -82,7 +82,7 @@ def with_errors(problem: TrainProblem, found: Solution) -> Solution:
         changes[key] += share * changes[source]
     errors = {key: _SAFETY * change + found.errors[key] for key, change in changes.items()}
     widening = _SHARE_OF_WIDENING * found.errors["entropy"]
-    errors["entropy"] = _SAFETY_OF_ENTROPY * (changes["entropy"] + widening)
+    errors["entropy"] = _SAFETY * (changes["entropy"] + widening)
     errors |= dict.fromkeys(_dictated(problem, found), 0.0)
     errors = {key: error + _NOTHING_CUT for key, error in errors.items()}
     if (worst := max(errors.values())) > _LARGEST_ERROR:

@@ -23,8 +23,9 @@ from .errors import with_errors
 from .problem import TrainProblem
 
 _FOOT_COST = 4e-4  # seconds for an exact update: a whole search then takes about a second
-_HIGHEST_FOOT = 6
+_HIGHEST_FOOT, _FORWARD_FOOT = 6, 8
 _RUNGS_TO_DOUBLE = 5  # half as many with nothing held; twice as many on sublattices
+_LONGEST_HELD_STEP = 6  # after a longer one, a run with a multiplier tends to stall
 _LEAST_ROUGH_BOND = 20  # smaller ones save little, as Python's own overhead takes over
 _FAR_BEHIND = 0.3  # in log weight at the foot: such a candidate does not climb
 _SAFETY = 10  # times its error: a fall in the count that is no longer put down to truncation
@@ -45,8 +46,9 @@ def foot_of(problem: TrainProblem) -> int:
 def next_rung(problem: TrainProblem, p: int, shrink: int = 0) -> int | None:
     """The p after `p`, with the step halved `shrink` times. None if it cannot be."""
     unit, left = 1 + problem.is_split, problem.ensemble.p - p
-    rungs = _RUNGS_TO_DOUBLE * (unit if problem.constraints.keys else 0.5)
-    step = min(2 * math.ceil(max(p, 1) / rungs / 2), left)
+    rungs = _RUNGS_TO_DOUBLE * (unit if problem.feeds_back else 0.5)
+    longest = _LONGEST_HELD_STEP if problem.feeds_back else left
+    step = min(2 * math.ceil(max(p, 1) / rungs / 2), longest, left)
     if not shrink:
         return p + step
     return p + step if (step := (step >> shrink) // unit * unit) else None
@@ -70,7 +72,7 @@ def _require_growth(problem: TrainProblem, last: Solution, found: Solution) -> N
     constraints = problem.constraints
     nested = problem.ensemble.c == 1 or "energy" not in constraints.keys  # it is read at time p
     fall = log_weight(last, constraints) - log_weight(found, constraints)
-    if nested and last.entropy > 0 and fall > _slack(last, found):
+    if nested and problem.ensemble.closed and last.entropy > 0 and fall > _slack(last, found):
         raise ConvergenceError(
             f"the count for {problem.ensemble.describe()} with {constraints} fell below that for "
             f"p={last.p}, which it includes. Raise the bond.",
@@ -89,7 +91,7 @@ def climb(
         p = min(messages.ensemble.p, problem.ensemble.p)
         here = _rung(problem, next_rung(problem, p, shrink) or p)
         try:
-            found = converge(here, messages, here.schedules[0 if quick else 1], watcher)
+            found = converge(here, messages, here.schedules[0 if quick else -1], watcher)
             if last:
                 _require_growth(here, last, found)
         except ConvergenceError:
@@ -118,6 +120,15 @@ def nearest(problem: TrainProblem, init: Solution | Messages, watcher: Watcher |
             raise
         *_, found = climb(problem, moved, watcher)
     return with_errors(problem, found)
+
+
+def followed(problem: TrainProblem) -> Solution:
+    """The one fixed point of the forward method. A long uniform start would not compress."""
+    p = problem.ensemble.p
+    first = converge(_rung(problem, min(p, _FORWARD_FOOT + p % 2)))
+    if first.p < p:
+        *_, first = climb(problem, first.require_fixed_point())
+    return with_errors(problem, first)
 
 
 def _candidates(problem: TrainProblem) -> list[Candidate]:

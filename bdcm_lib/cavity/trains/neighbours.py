@@ -105,7 +105,7 @@ def _bond_of(n: int, bond: int) -> int:
 
 def footprint(bond: int, d: int, history: int) -> float:
     """Roughly, the bytes that each site of a run needs."""
-    widest = min(1.5 * _bond_of(d - 1, bond), 1e50)  # Z_node is evaluated with a wider bond
+    widest = min(3 * bond, 1e50)  # Z_node is evaluated with a wider bond
     return 8 * (16 * widest**3 + 8 * (2 * d**2 + 6 * history) * widest**2)
 
 

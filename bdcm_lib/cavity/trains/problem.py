@@ -69,10 +69,16 @@ class TrainProblem(Problem):
         return max((self.bond + 1) // 2, 2)
 
     @property
+    def feeds_back(self) -> bool:
+        """Whether a multiplier acts on trajectories that must also reach an attractor."""
+        return bool(self.constraints.keys) and self.ensemble.closed
+
+    @property
     def history(self) -> int:
         """How many updates are mixed. A multiplier feeds back with a delay of p steps."""
-        feedback = self.constraints.keys and self.ensemble.closed
-        return min(20 + self.ensemble.length, _LONGEST_HISTORY) if feedback else _SHORT_HISTORY
+        return (
+            min(20 + self.ensemble.length, _LONGEST_HISTORY) if self.feeds_back else _SHORT_HISTORY
+        )
 
     @property
     def is_split(self) -> bool:

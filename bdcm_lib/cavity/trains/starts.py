@@ -33,7 +33,9 @@ def first_cores(chain: Chain, start: Messages | None) -> list[list[np.ndarray]]:
         return [cores + [frozen] * (size - count) for cores in parts]
     period = chain.period if old.c == chain.ensemble.c else 1
     sign = -1 if old.attractor == "all_rattling" else 1
-    if sign < 0 or (size - count) % period or old.c != chain.ensemble.c:
+    if not old.closed:  # the past is right already, and the sender may be rattling
+        at, period = count, 2 // len(parts)
+    elif sign < 0 or (size - count) % period or old.c != chain.ensemble.c:
         at, period = count, period if sign > 0 else 1
     elif old.frozen_spin:  # the last step completes the consensus, and cannot be repeated
         at = max(min(at, count - 1), 1)
