@@ -26,6 +26,7 @@ parts:
     chapters:
       - file: notebooks/09_your_graph
       - file: notebooks/10_longer
+      - file: notebooks/11_limit
       - file: notebooks/12_minority
   - caption: Closing
     chapters:

@@ -1,4 +1,4 @@
-"""Make the stored limits of long trajectories.
+"""Make the stored limits of long trajectories: about 25 CPU-minutes.
 
     python notebooks/data/make_limits.py [quench] [million] [transitions] [bonds] [calibration]
 
@@ -18,31 +18,30 @@ from resumable import CHECKPOINTS, STORE, Rows, remembered
 
 FOLDER = CHECKPOINTS / "limits"
 RUNS = {4: 6400, 6: 5120, 8: 3840, 10: 3840}  # at n = 10^6, for an error of about 5e-6
-QUENCHES = [(4, 30, 56), (6, 36, 64), (8, 44, 56), (10, 50, 56)]  # d, p and the bond
+QUENCHES = [(4, 30, 56), (6, 32, 56), (8, 40, 48), (10, 46, 48)]  # d, p and the bond
 KNOWN_QUENCHES = [(4, 11), (6, 9), (10, 7)]  # the longest with exact messages
 CROSSINGS = [  # the rule, each p and the bond
-    ("00+11", (8, 10, 12, 16, 20, 24, 30), 40),
-    ("00+11", (44, 60), 32),
+    ("00+11", (8, 10, 12, 16, 20, 24, 30, 42), 32),
     ("000111", (20, 24, 30), 32),
-    ("00-11", (10, 12, 16, 20), 48),
+    ("00-11", (10, 12, 16, 20), 32),
 ]
-# For the test of the error estimates. Their constants were fitted on other problems.
+# For the test of the error estimates.
 PROBLEMS = [
-    ("1+-0", {"p": 8}),
-    ("11+00", {"p": 8, "fix": {"m_init": 0.3}}),
+    ("1+-0", {"p": 6}),
+    ("11+00", {"p": 7, "fix": {"m_init": 0.4}}),
     ("111000", {"p": 7}),
-    ("111+000", {"p": 7, "tilt": {"energy": 0.4}}),
-    ("1111+0000", {"p": 6, "fix": {"energy": -0.38}}),
+    ("111+000", {"p": 7, "tilt": {"energy": -0.3}}),
+    ("1111+0000", {"p": 6, "fix": {"energy": -0.45}}),
     ("11111+00000", {"p": 6}),
-    ("00+11", {"p": 8, "fix": {"m_init": 0.15}}),
-    ("00+11", {"p": 8, "attractor": "all_plus", "fix": {"m_init": 0.1}}),
-    ("000+111", {"p": 7, "attractor": "all_minus", "fix": {"m_init": -0.3}}),
-    ("00-11", {"p": 6, "c": 2, "fix": {"m_init": 0.7}}),
+    ("00+11", {"p": 7, "fix": {"m_init": 0.2}}),
+    ("00+11", {"p": 7, "attractor": "all_plus", "fix": {"m_init": 0.2}}),
+    ("000+111", {"p": 7, "attractor": "all_minus", "fix": {"m_init": -0.25}}),
+    ("00-11", {"p": 6, "c": 2, "fix": {"m_init": 0.75}}),
     ("000-111", {"p": 6, "c": 2, "attractor": "all_rattling", "fix": {"m_init": 0.1}}),
     ("0011", {"p": 12, "c": 2, "fix": {"m_init": 0.1}}),
-    ("00001111", {"p": 10, "attractor": "all_plus", "fix": {"m_init": 0.08}}),
-    ("0++1", {"p": 8, "tilt": {"m_attr": -0.2}}),
-    ("00+01", {"p": 7, "fix": {"m_init": 0.6}}),
+    ("00001111", {"p": 10, "attractor": "all_plus", "fix": {"m_init": 0.1}}),
+    ("0++1", {"p": 8, "tilt": {"m_attr": 0.3}}),
+    ("00+01", {"p": 7, "fix": {"m_init": 0.5}}),
     ("1+0+0", {"p": 7}),
     ("11-00", {"steps": 8, "m_init": 0.2}),
     ("01+-1", {"steps": 7, "m_init": -0.1}),

@@ -2,6 +2,9 @@
 
 import json
 import math
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -124,12 +127,26 @@ def test_the_errors_cover_the_truth(problem):
     assert 0 < max(found.errors.values()) < 30 * np.abs(found.energies - exact.energies).max()
 
 
+def test_the_stored_calibration():
+    rows = datasets.load("limit_calibration").dropna()
+    assert len(rows.groupby(["rule", "problem", "bond"])) >= 40
+    covered = (rows.stated >= rows.true).groupby([rows.rule, rows.problem, rows.bond]).all()
+    assert covered.mean() >= 0.95
+    assert (rows.stated / rows.true).median() < 10
+
+
 def test_a_long_run_is_symmetric_and_the_same_every_time():
     first, second = (bd.solve("11+00", 14, bond=16) for _ in range(2))
     assert (first.entropy, first.energies.tolist()) == (second.entropy, second.energies.tolist())
     assert not first.magnetizations.any()
     assert "approximate: bond=16" in repr(first)
     assert first.to_dict()["energy_error"] == first.errors["energy"] > 0
+
+
+@pytest.mark.parametrize("code, steps, m_init", [("11+00", 100, 0), ("000111", 21, 0.3)])
+def test_a_long_forward_run_starts_as_the_exact_one(code, steps, m_init):
+    found, exact = bd.forward(code, steps, m_init, bond=16), bd.forward(code, 6, m_init)
+    assert np.abs(found.energies[:7] - exact.energies).max() < found.errors["energies"]
 
 
 def test_a_long_message_is_not_written_out():
@@ -235,3 +252,14 @@ def test_entropy_curves_are_carried_up(monkeypatch):
     exact, found = (bd.entropy_curves("00+11", 2, grid, bond=bond) for bond in (None, FULL))
     pd.testing.assert_frame_equal(found.drop(columns="entropy_error"), exact, atol=1e-8, rtol=0)
     assert found.entropy_error.between(0, 1e-9).all()
+
+
+def test_the_result_does_not_depend_on_the_threads_of_blas():
+    code = "import bdcm_lib as bd; print(repr(bd.forward('11+00', 7, bond=48).energy))"
+    results = {
+        subprocess.check_output(
+            [sys.executable, "-c", code], env=os.environ | {"OPENBLAS_NUM_THREADS": n}
+        )
+        for n in "12"
+    }
+    assert len(results) == 1
