@@ -15,7 +15,7 @@ book: $(READY)
 	$(BIN)/jupyter-book build . -W --keep-going --all
 
 test: $(READY)
-	$(BIN)/pytest --doctest-modules --nbval bdcm_lib tests notebooks --ignore=notebooks/data
+	$(BIN)/pytest -n 2 --dist loadfile --doctest-modules --nbval bdcm_lib tests notebooks --ignore=notebooks/data
 
 lab: $(READY)
 	$(BIN)/jupyter lab notebooks

@@ -96,8 +96,10 @@ def test_a_point_that_fails_is_a_gap(monkeypatch):
         return converge(asked, *more)
 
     monkeypatch.setattr(problem, "converge", failing)
-    with pytest.warns(UserWarning, match="mixed branch was lost at m_init = 0.4"):
+    with pytest.warns(UserWarning) as caught:
         curves = bd.entropy_curves("00+11", 1, [0.3, 0.4, 0.5])
+    for said in "mixed branch was lost at m_init = 0.4", "not found at m_init = 0.5":
+        assert any(said in str(each.message) for each in caught)
     gaps = curves[~curves.converged]
     assert gaps.m_init.tolist() == [0.4] and gaps.entropy.isna().all() and not gaps.dominant.any()
     assert not curves.query("m_init >= 0.4").dominant.any()
