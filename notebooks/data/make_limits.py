@@ -77,6 +77,7 @@ def transitions(rule: str, p: int, bond: int, checkpoint: Path) -> Rows:
 def calibration(number: int, _: Path) -> Rows:
     """The stated and the true errors. A bond that is refused has one row, with neither."""
     rule, options = PROBLEMS[number]
+    warnings.filterwarnings("ignore", message=".*no single threshold")  # the rows would show it
     solver = bd.forward if "steps" in options else bd.solve
     exact, rows = solver(rule, **options), []
     for bond in (16, 24, 32):

@@ -263,3 +263,10 @@ def test_the_result_does_not_depend_on_the_threads_of_blas():
         for n in "12"
     }
     assert len(results) == 1
+
+
+def test_a_rule_with_no_threshold_leaves_its_shorter_ensemble_and_warns(monkeypatch):
+    monkeypatch.setattr(ladder, "_HIGHEST_FOOT", 2)
+    with pytest.warns(UserWarning, match="may not be the largest"):
+        found = bd.solve("-++-", 3, 2, bond=FULL)
+    assert found.entropy == pytest.approx(bd.solve("-++-", 3, 2).entropy, abs=1e-9)

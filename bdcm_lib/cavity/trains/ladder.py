@@ -21,6 +21,7 @@ from ..search.problem import Watcher, converge
 from ..search.survey import Candidate
 from .errors import with_errors
 from .problem import TrainProblem
+from .starts import is_monotonic
 
 _FOOT_COST = 4e-4  # seconds for an exact update: a whole search then takes about a second
 _HIGHEST_FOOT, _FORWARD_FOOT = 6, 8
@@ -221,6 +222,12 @@ def largest(
     for track in tracks:
         if track.failure:
             _excuse(track, track.failure, tracks[0])
+    if foot_of(problem) < top and not is_monotonic(problem.rule):
+        warn(
+            f"the rule {problem.rule} has no single threshold, so it can have many fixed points. "
+            f"This one was carried up from p={foot_of(problem)}, and may not be the largest at "
+            f"p={top}. Its errors do not allow for that."
+        )
     arrived = [track for track in tracks if top in track.weights]
     rivals = [(each.last, f"p={min(each.weights)}", each.weights[top]) for each in arrived]
     return _finished(problem, rivals).among(rivals)

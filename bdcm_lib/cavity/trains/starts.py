@@ -9,13 +9,29 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...messages import Messages, TrainMessages, normalised
+from ...model.rules import Rule
 from .chain import Chain
 
 _ROUNDING = 1e-15  # relative size of a singular value that holds nothing
 
 
+def is_monotonic(rule: Rule) -> bool:
+    """Whether more neighbours at +1 always push the same way, as for majority and minority."""
+    steps = np.diff(rule.table, axis=1)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
 def first_cores(chain: Chain, start: Messages | None) -> list[list[np.ndarray]]:
     """For each part, `start` cut or lengthened to the chain's sites; or a uniform message."""
+    parts, ensemble = _resized(chain, start), chain.ensemble
+    if is_monotonic(chain.rule) or not start or start.ensemble == ensemble or not ensemble.closed:
+        return parts
+    # Under other rules, what the start rules out can stay ruled out, and only a subset is counted.
+    leak = math.exp(-start.fine)
+    return [[core + leak * core.sum(axis=(0, 1)) for core in cores] for cores in parts]
+
+
+def _resized(chain: Chain, start: Messages | None) -> list[list[np.ndarray]]:
     size = len(chain.wirings)
     if start is None or len(start.ensemble.free_times) < len(chain.parts):
         return [[np.ones((2, 2, 1, 1))] * size for _ in chain.parts]
