@@ -16,6 +16,7 @@ from ...solution import Solution, empty_solution
 from .mixing import ASCENT, CREEP, Outcome, Schedule
 
 CHEAP = 1e-3  # seconds for an update, below which a few more runs go unnoticed
+_EVERY_RUNG, _EVERY_TINY_RUNG = 3, 6  # up to this p, fixed points change too much to skip a rung
 _HEADWAY = 0.8  # a residual must fall below this share of the best so far to count as progress
 
 # Called after each update with a function that gives the state, and whether that is the last.
@@ -119,7 +120,8 @@ class Problem(ABC):
     def shorter(self, rugged: bool) -> "Problem | None":
         """The next problem down the ladder in p. A dear one skips rungs, unless it is `rugged`."""
         p = self.ensemble.p
-        p -= max(2, p // 3) if p > 3 and self.cost > CHEAP / 10 and not rugged else 1
+        dear = p > (_EVERY_RUNG if self.cost > CHEAP / 10 else _EVERY_TINY_RUNG)
+        p -= max(2, p // 3) if dear and not rugged else 1
         return None if p < 0 else self.within(replace(self.ensemble, p=p))
 
     def completed(self, solution: Solution) -> Solution:
