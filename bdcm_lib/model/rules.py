@@ -183,6 +183,12 @@ class GeneralRule:
 AnyRule = Rule | GeneralRule
 
 
+def is_monotonic(rule: AnyRule) -> bool:
+    """Whether a neighbour always pushes the same way. Other rules tend to have many maxima."""
+    steps = np.diff(as_rule(rule).table if rule.code else rule.outcomes([1] * (rule.degree or 0)))
+    return bool(steps.min(initial=0) >= 0 or steps.max(initial=0) <= 0)
+
+
 def as_rule(rule: Rule | str) -> Rule:
     """Accept a code wherever a rule is wanted."""
     if isinstance(rule, Rule):

@@ -270,3 +270,10 @@ def test_a_rule_with_no_threshold_leaves_its_shorter_ensemble_and_warns(monkeypa
     with pytest.warns(UserWarning, match="may not be the largest"):
         found = bd.solve("-++-", 3, 2, bond=FULL)
     assert found.entropy == pytest.approx(bd.solve("-++-", 3, 2).entropy, abs=1e-9)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("sweep", [bd.entropy_curves, bd.transitions])
+def test_a_sweep_of_a_rule_with_no_threshold_warns_too(sweep):
+    with pytest.raises(UserWarning, match="may not be the largest"):
+        sweep("001011", 12, bond=16)

@@ -20,7 +20,7 @@ from ...model.trajectories import Ensemble
 from ..regular.layout import require_room, splits
 from ..regular.problem import RegularProblem, affordable
 from ..solvers import count_rule
-from ..trains.ladder import foot_of
+from ..trains.ladder import foot_of, warn_if_rugged
 from ..trains.problem import TrainProblem
 from .branches import Branch
 from .carried import Crossing, carry_branch, carry_crossing, entropy_error
@@ -60,7 +60,10 @@ def _diagram(
 def _long(rule: Rule, p: Any, bond: Any) -> TrainProblem | None:
     """The widest ensemble with trains as its messages, if there is a `bond`."""
     ensemble = Ensemble(whole_number("p", p), 2)
-    return None if bond is None else TrainProblem.checked(ensemble, Constraints({}, {}), rule, bond)
+    if bond is None:
+        return None
+    warn_if_rugged(long := TrainProblem.checked(ensemble, Constraints({}, {}), rule, bond))
+    return long
 
 
 def _in_doubt(diagram: Diagram, grid: Sequence[float]) -> Sequence[float]:

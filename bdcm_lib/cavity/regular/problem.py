@@ -4,10 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from ...messages import Messages
-from ...model.rules import AnyRule, as_rule
+from ...model.rules import AnyRule, is_monotonic
 from ...model.trajectories import Ensemble
 from ..kernels.selection import estimate, message_entries
 from ..search.holding import held_guess
@@ -31,12 +29,6 @@ def affordable(rule: AnyRule, ensemble: Ensemble) -> bool:
     """False, at long p, if the ensemble costs the square of what the rule's other ones do."""
     others_split = splits(rule, replace(ensemble, c=2, attractor="any"))
     return ensemble.p <= LONGEST_UNSPLIT or splits(rule, ensemble) or not others_split
-
-
-def _is_monotone(rule: AnyRule) -> bool:
-    """Whether a neighbour always pushes the same way. Other rules tend to have many maxima."""
-    steps = np.diff(as_rule(rule).table if rule.code else rule.outcomes([1] * (rule.degree or 0)))
-    return bool(steps.min(initial=0) >= 0 or steps.max(initial=0) <= 0)
 
 
 @dataclass(frozen=True)
@@ -88,7 +80,7 @@ class RegularProblem(Problem):
                 found += ring_guess(equations)
             if scanned and (d > 2 or equations.weights.targets):
                 mirrored = self.is_symmetric and sorted(self.states) == list(self.states)
-                wiggles = entries <= _ALWAYS_THOROUGH and not _is_monotone(self.rule)
+                wiggles = entries <= _ALWAYS_THOROUGH and not is_monotonic(self.rule)
                 found += scan(equations, mirrored, rugged or wiggles)
         if d <= HIGHEST_LAGGED_DEGREE:
             return found if scanned or d == 2 else None

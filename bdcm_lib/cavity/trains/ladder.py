@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._support.errors import ConvergenceError, warn
 from ...messages import Messages
+from ...model.rules import is_monotonic
 from ...solution import Solution, empty_solution
 from ..regular.problem import affordable
 from ..search.assembly import TIE, log_weight
@@ -21,7 +22,6 @@ from ..search.problem import Watcher, converge
 from ..search.survey import Candidate
 from .errors import with_errors
 from .problem import TrainProblem
-from .starts import is_monotonic
 
 _FOOT_COST = 4e-4  # seconds for an exact update: a whole search then takes about a second
 _HIGHEST_FOOT, _FORWARD_FOOT = 6, 8
@@ -42,6 +42,16 @@ def foot_of(problem: TrainProblem) -> int:
         return max(each.cost for each in (exact, *exact.subsets()))
 
     return max((q for q in feet if cost(q) <= _FOOT_COST), default=feet[0])
+
+
+def warn_if_rugged(problem: TrainProblem) -> None:
+    """Say so, if a larger fixed point may well appear above the foot."""
+    if (foot := foot_of(problem)) < problem.ensemble.p and not is_monotonic(problem.rule):
+        warn(
+            f"the rule {problem.rule} has no single threshold, so it can have many fixed points. "
+            f"What is carried up from p={foot} may not be the largest at p={problem.ensemble.p}. "
+            "The errors do not allow for that."
+        )
 
 
 def next_rung(problem: TrainProblem, p: int, shrink: int = 0) -> int | None:
@@ -222,12 +232,7 @@ def largest(
     for track in tracks:
         if track.failure:
             _excuse(track, track.failure, tracks[0])
-    if foot_of(problem) < top and not is_monotonic(problem.rule):
-        warn(
-            f"the rule {problem.rule} has no single threshold, so it can have many fixed points. "
-            f"This one was carried up from p={foot_of(problem)}, and may not be the largest at "
-            f"p={top}. Its errors do not allow for that."
-        )
+    warn_if_rugged(problem)
     arrived = [track for track in tracks if top in track.weights]
     rivals = [(each.last, f"p={min(each.weights)}", each.weights[top]) for each in arrived]
     return _finished(problem, rivals).among(rivals)

@@ -9,16 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...messages import Messages, TrainMessages, normalised
-from ...model.rules import Rule
+from ...model.rules import is_monotonic
 from .chain import Chain
 
 _ROUNDING = 1e-15  # relative size of a singular value that holds nothing
-
-
-def is_monotonic(rule: Rule) -> bool:
-    """Whether more neighbours at +1 always push the same way, as for majority and minority."""
-    steps = np.diff(rule.table, axis=1)
-    return bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def first_cores(chain: Chain, start: Messages | None) -> list[list[np.ndarray]]:
