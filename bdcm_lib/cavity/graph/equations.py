@@ -197,6 +197,7 @@ class GraphEquations(FlatEquations):
         return Messages(graph.ensemble, graph.states, (values,), dict(self.multipliers))
 
     def solution(self, outcome: Outcome) -> Solution:
+        self.forget()
         graph, rows, log_edge = self.graph, self.graph.trajectories, self._log_edge()
         messages = self.log_message.reshape(graph.shape)
         nodes, log_z_nodes = row_shares(self._beliefs()[1])

@@ -270,6 +270,7 @@ class RegularEquations(FlatEquations):
         return sums + (math.log(2) if layout.form == "half" else 0)
 
     def solution(self, outcome: Outcome) -> Solution:
+        self.forget()
         layout, ensemble = self.layout, self.layout.ensemble
         free_entropy = self._log_z_node - layout.degree / 2 * self._log_z_edge
         messages = self.messages(self.updated)

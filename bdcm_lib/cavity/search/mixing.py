@@ -68,6 +68,10 @@ class FlatEquations(ABC):
     def reversed(self, flat: np.ndarray) -> np.ndarray:
         """A new array with sender and receiver exchanged."""
 
+    def forget(self) -> None:
+        """Free the history, to make room for the result."""
+        self._mixer = None
+
     def advance(self, schedule: Schedule, mixed: bool) -> None:
         """See `Equations`."""
         self.change.clip(-_LONGEST_MOVE, _LONGEST_MOVE, out=self.change)
