@@ -84,3 +84,10 @@ def test_a_solution_restricted_to_fixed_points_opens(saved):
     assert solution.marginals.to_numpy().sum() == pytest.approx(1)
     again = bd.solve(solution.rule, solution.p, 1, fix={"m_init": solution.m_init}, init=solution)
     assert again.entropy == pytest.approx(solution.entropy, abs=1e-9)
+
+
+def test_a_version_2_train_opens_and_continues(saved):
+    solution = bd.load(saved / "version_2_train.npz")
+    again = bd.solve("11+00", 8, bond=24, init=solution)
+    assert (solution.p, solution.bond) == (8, 16)
+    assert abs(again.energy - solution.energy) < solution.errors["energy"] + again.errors["energy"]

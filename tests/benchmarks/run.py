@@ -1,4 +1,4 @@
-"""The benchmarks behind book/performance.md. They take about a quarter of an hour on two cores.
+"""The benchmarks behind book/performance.md. They take about 45 minutes on two cores.
 
     python tests/benchmarks/run.py            all of them
     python tests/benchmarks/run.py quick      those that take seconds
