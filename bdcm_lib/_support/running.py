@@ -132,7 +132,9 @@ class ProgressBar:
                 return
             from tqdm.auto import tqdm  # in a notebook this loads ipywidgets
 
-            self._bar = tqdm(total=self.total, miniters=0, **self._options)
+            self._bar = tqdm(
+                total=self.total, miniters=0, mininterval=_REFRESH_SECONDS, **self._options
+            )
             self._bar.start_t -= _QUIET_SECONDS + late
             self._bar.last_print_t = self._bar.start_t
         self._bar.set_postfix_str(self._note, refresh=False)

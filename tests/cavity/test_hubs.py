@@ -60,6 +60,7 @@ def test_a_hub_gives_ctrl_c_its_chance_often(monkeypatch):
 def test_long_sweeps_show_the_time_left(monkeypatch, capsys):
     monkeypatch.delenv("BDCM_PROGRESS")
     monkeypatch.setattr(running, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(running, "_REFRESH_SECONDS", 1e-6)  # so that no machine is too fast
     bd.solve_graph(nx.star_graph(60), bd.majority, 2)
     bd.entropy_curves("0011", 0, [0.2, 0.4])
     shown = capsys.readouterr().err
