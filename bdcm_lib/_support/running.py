@@ -120,7 +120,7 @@ class ProgressBar:
             self._options["bar_format"] = "{l_bar}{bar}| {elapsed}, {remaining} left{postfix}"
         self._bar: Any = None
 
-    def set_postfix_str(self, note: str, refresh: bool = False) -> None:
+    def set_postfix_str(self, note: str) -> None:
         """Show `note` from the next update on."""
         self._note = note
 

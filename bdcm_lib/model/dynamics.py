@@ -8,7 +8,7 @@ import numpy as np
 
 from .._support.checks import require_memory, whole_number
 from .graphs import Network, as_network, node_rules
-from .rules import AnyRule, Rule
+from .rules import AnyRule, as_rule
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,9 +63,9 @@ def follow(
 ) -> Iterator[np.ndarray]:
     """The configurations at t = 0, 1, 2, ..., without end."""
     signs, offsets = network.couplings[network.edge_of_slot], network.offsets
-    tables = [rule.table.T if isinstance(rule, Rule) else np.zeros((0, 2)) for rule in rules]
+    tables = [as_rule(rule).table.T if rule.code else np.zeros((0, 2)) for rule in rules]
     table, firsts = np.concatenate(tables), np.cumsum([0, *map(len, tables)])[rule_of_node]
-    coded = np.array([isinstance(rule, Rule) for rule in rules])[rule_of_node]
+    coded = np.array([bool(rule.code) for rule in rules])[rule_of_node]
     now = start
     while True:
         yield now

@@ -148,7 +148,7 @@ def reinforce(
             if undecided < _FEW_UNDECIDED:
                 slow_until = min(slow_until, _SETTLING * pull)
             pull *= 1 + growth * (1 if pull < slow_until else _HASTE)
-            bar.set_postfix_str(f"{undecided:.0%} of the nodes undecided", refresh=False)
+            bar.set_postfix_str(f"{undecided:.0%} of the nodes undecided")
             bar.update()
     return beliefs.log_beliefs.argmax(axis=1)
 
