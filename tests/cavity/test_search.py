@@ -113,6 +113,10 @@ def test_high_degree_breaks_its_symmetry():
     assert bd.consensus_threshold(bd.majority(301), 1) * 301**0.5 == pytest.approx(0.52, abs=0.01)
 
 
+def test_consensus_is_compared_where_only_sublattices_are_affordable():
+    assert "all_plus" in set(bd.solve("000111", 8, 2, fix={"m_init": 0.1}).rivals.attractor)
+
+
 def test_a_result_lists_its_rivals(tmp_path):
     solution = bd.solve("00+11", 1, fix={"energy": 0.9})
     rivals = solution.rivals

@@ -89,8 +89,10 @@ class RegularProblem(Problem):
         return found or None
 
     def subsets(self) -> list["RegularProblem"]:
-        whole = not splits(self.rule, self.ensemble)
-        return [part for part in super().subsets() if whole or affordable(self.rule, part.ensemble)]
+        whole, parts = not splits(self.rule, self.ensemble), []
+        for part in super().subsets():  # one that is too dear may have subsets that are not
+            parts += [part] if whole or affordable(self.rule, part.ensemble) else part.subsets()
+        return parts
 
     def proven_empty(self) -> bool:
         return proven_empty(self.equations())
