@@ -153,7 +153,7 @@ def _candidates(problem: TrainProblem) -> list[Candidate]:
     for each in (*survey.narrower, *survey.own, first):  # a subset before its echo
         ensemble = replace(each.solution.ensemble, p=problem.ensemble.p)
         if (affordable(problem.rule, ensemble) or not problem.is_split) and not any(
-            abs(each.weight - other.weight) < TIE and each.resembles(other) for other in distinct
+            map(each.equals, distinct)
         ):
             distinct.append(each)
     near = [each for each in distinct if each.weight > first.weight - _FAR_BEHIND]
