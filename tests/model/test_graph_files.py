@@ -167,7 +167,7 @@ def test_a_first_row_that_may_be_an_edge(read, text):
         ("*Vertices 3\n*Edges\n1 2 minus\n", "Pajek: line 3"),
         ("%%MatrixMarket matrix coordinate pattern general\n2 3 1\n1 3\n", "square"),
         ("graph [ node [ id 1 ", "as GML"),
-        (gzip.compress(b"1 2\n" * 100)[:-9], "cut short"),
+        (gzip.compress(b"1 2\n" * 100, mtime=0)[:-9], "cut short"),
         (b"PK\x03\x04", "save the sheet as CSV"),
         (b"1 2\n2 3\x00\n", "line 2 .* not text"),
     ],
