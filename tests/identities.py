@@ -82,6 +82,8 @@ class Audit:
             what = (code, p, c, constraints)
             if p and (c == 1 or not any("energy" in each for each in constraints.values())):
                 self.at_least(here, found[p - 1, c], "shorter", *what)
+            elif p >= c:  # the energy is read at the same point of the cycle
+                self.at_least(here, found[p - c, c], "a cycle shorter", *what)
             if c == 2:
                 self.at_least(here, found[p, 1], "divisor", *what)
             for attractor in ("all_rattling",) if c == 2 else ("all_plus", "all_minus"):

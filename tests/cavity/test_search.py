@@ -34,6 +34,17 @@ def test_fixed_points_that_a_uniform_start_misses(code, p, c, fix, entropy):
     assert f"{bd.solve(code, p, c, fix=fix).entropy:.{len(entropy) - 2}f}" == entropy
 
 
+@pytest.mark.parametrize("code, fix", [("-0001", {"m_init": 0.05}), ("10001", {})])
+def test_a_phase_that_opens_late_is_found(code, fix):
+    before, after = (bd.solve(code, p, 1, "all_plus", fix) for p in (4, 5))
+    assert after.entropy > before.entropy + 0.02
+
+
+def test_a_count_by_energy_includes_that_of_a_cycle_less():
+    shorter, longer = (bd.solve("+0110", p, 2, tilt={"energy": 0.63}) for p in (3, 5))
+    assert longer.free_entropy > shorter.free_entropy - 1e-9
+
+
 def test_a_broken_symmetry_is_reported_on_the_side_of_plus():
     assert bd.solve("001011", 1, 2).m_init == pytest.approx(0.6057, abs=1e-4)
     assert bd.solve("00+11", 1, fix={"energy": 0.9}).m_attr == pytest.approx(0.885, abs=1e-3)

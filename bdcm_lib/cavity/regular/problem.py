@@ -63,14 +63,12 @@ class RegularProblem(Problem):
 
     def guesses(self, rugged: bool) -> list[Guess] | None:
         d, constraints = self.rule.degree, self.constraints
-        # At p = 0 there is no shorter problem to learn from.
-        effort = _EXTRA_EFFORT if rugged or not self.ensemble.p else 1
         entries = message_entries(self.rule, self.ensemble)
-        scanned = (
-            d <= _SCANNED_DEGREE
-            and self._multiplications <= effort * _SCANNED_WORK
-            and entries <= effort * _SCANNED_ENTRIES
-        )
+        effort = max(self._multiplications / _SCANNED_WORK, entries / _SCANNED_ENTRIES)
+        scanned = d <= _SCANNED_DEGREE and effort <= _EXTRA_EFFORT
+        # With no threshold, a phase can open at any p. At p = 0 no shorter problem gives warning.
+        wiggles = scanned and not is_monotonic(self.rule)
+        scanned &= effort <= 1 or rugged or wiggles or not self.ensemble.p
         found = []
         if scanned or d == 2:
             equations = RegularEquations(self.rule, self.ensemble, constraints, whole=True)
@@ -80,8 +78,8 @@ class RegularProblem(Problem):
                 found += ring_guess(equations)
             if scanned and (d > 2 or equations.weights.targets):
                 mirrored = self.is_symmetric and sorted(self.states) == list(self.states)
-                wiggles = entries <= _ALWAYS_THOROUGH and not is_monotonic(self.rule)
-                found += scan(equations, mirrored, rugged or wiggles)
+                thorough = rugged or (wiggles and entries <= _ALWAYS_THOROUGH)
+                found += scan(equations, mirrored, thorough)
         if d <= HIGHEST_LAGGED_DEGREE:
             return found if scanned or d == 2 else None
         for key in ("m_init", "m_attr") if self.cost < _HELD_UP_TO else ():

@@ -69,8 +69,9 @@ class Search:
             start, origin = old.solution.require_fixed_point(), f"p={old.solution.p}"
             found.add(first_to_converge(problem, start, problem.schedules[:2]), origin, constraints)
 
-        nested = problem.ensemble.c == 1 or "energy" not in constraints.keys  # it is read at p
-        _match_subsets(problem, found, [*subsets, earlier] if nested else subsets)
+        while shorter and not problem.includes(shorter.ensemble.p):
+            shorter = shorter.shorter(rugged=True)
+        _match_subsets(problem, found, [*subsets, self.survey(shorter)] if shorter else subsets)
         return found
 
 

@@ -124,6 +124,11 @@ class Problem(ABC):
         p -= max(2, p // 3) if dear and not rugged else 1
         return None if p < 0 else self.within(replace(self.ensemble, p=p))
 
+    def includes(self, p: int) -> bool:
+        """Whether the count for a shorter `p` is part of this one. The energy is read at time p."""
+        in_phase = (self.ensemble.p - p) % self.ensemble.c == 0
+        return self.ensemble.closed and (in_phase or "energy" not in self.constraints.keys)
+
     def completed(self, solution: Solution) -> Solution:
         """What a fixed point stands for, where that is more than it counts itself."""
         return solution

@@ -28,6 +28,7 @@ _HIGHEST_FOOT, _FORWARD_FOOT = 6, 8
 _RUNGS_TO_DOUBLE = 5  # half as many with nothing held; twice as many on sublattices
 _LONGEST_HELD_STEP = 6  # after a longer one, a run with a multiplier tends to stall
 _LEAST_ROUGH_BOND = 20  # smaller ones save little, as Python's own overhead takes over
+_FINES = (Messages.fine, 12.0)  # a start may stray from its own ensemble, or is held to it
 _FAR_BEHIND = 0.3  # in log weight at the foot: such a candidate does not climb
 _SAFETY = 10  # times its error: a fall in the count that is no longer put down to truncation
 
@@ -81,9 +82,8 @@ def _slack(*solutions: Solution) -> float:
 
 def _require_growth(problem: TrainProblem, last: Solution, found: Solution) -> None:
     constraints = problem.constraints
-    nested = problem.ensemble.c == 1 or "energy" not in constraints.keys  # it is read at time p
     fall = log_weight(last, constraints) - log_weight(found, constraints)
-    if nested and problem.ensemble.closed and last.entropy > 0 and fall > _slack(last, found):
+    if problem.includes(last.p) and last.entropy > 0 and fall > _slack(last, found):
         raise ConvergenceError(
             f"the count for {problem.ensemble.describe()} with {constraints} fell below that for "
             f"p={last.p}, which it includes. Raise the bond.",
@@ -91,32 +91,43 @@ def _require_growth(problem: TrainProblem, last: Solution, found: Solution) -> N
         )
 
 
+def _step(
+    here: TrainProblem, start: Messages, last: Solution | None, sure: bool, watcher: Watcher | None
+) -> Solution:
+    """One rung. To be `sure`, the start is also held to its own trajectories, and damped."""
+    ways = [(fine, schedule) for schedule in here.schedules for fine in _FINES]
+    for fine, schedule in ways[1:] if sure else ways[:1]:
+        try:
+            found = converge(here, replace(start, fine=fine), schedule, watcher)
+            if last:
+                _require_growth(here, last, found)
+            return found
+        except ConvergenceError as error:
+            failure = error
+    raise failure
+
+
 def climb(
     problem: TrainProblem, start: Solution | Messages, watcher: Watcher | None = None
 ) -> Iterator[Solution]:
-    """The fixed point at each rung above `start`. A step that fails is halved, and then damped."""
+    """The fixed point at each rung above `start`. A step that fails is halved, while it can be."""
     last = start if isinstance(start, Solution) else None
     messages = start.require_fixed_point() if isinstance(start, Solution) else start
-    shrink, quick = 0, True
+    shrink = 0
     while True:
         p = min(messages.ensemble.p, problem.ensemble.p)
         here = _rung(problem, next_rung(problem, p, shrink) or p)
         try:
-            found = converge(here, messages, here.schedules[0 if quick else -1], watcher)
-            if last:
-                _require_growth(here, last, found)
+            found = _step(here, messages, last, False, watcher)
         except ConvergenceError:
             if next_rung(problem, p, shrink + 1):
                 shrink += 1
-            elif quick:
-                quick = False
-            else:
-                raise
-            continue
+                continue
+            found = _step(here, messages, last, True, watcher)
         yield found
         if here is problem or found.fixed_point is None:
             return
-        last, messages, shrink, quick = found, found.fixed_point, max(shrink - 1, 0), True
+        last, messages, shrink = found, found.fixed_point, max(shrink - 1, 0)
 
 
 def nearest(problem: TrainProblem, init: Solution | Messages, watcher: Watcher | None) -> Solution:

@@ -37,7 +37,8 @@ def _resized(chain: Chain, start: Messages | None) -> list[list[np.ndarray]]:
     old, count = start.ensemble, len(parts[0])
     if count >= size:  # forget the earliest times
         return [_without_first(cores, count - size) for cores in parts]
-    if old.frozen_spin and not chain.ensemble.frozen_spin:
+    held = start.fine > Messages.fine  # it keeps its own trajectories, so it grows at the end
+    if old.frozen_spin and (held or not chain.ensemble.frozen_spin):
         frozen = np.full((2, 2, 1, 1), math.exp(-start.fine))
         frozen[int(old.frozen_spin > 0)] = 1
         return [cores + [frozen] * (size - count) for cores in parts]
@@ -45,7 +46,7 @@ def _resized(chain: Chain, start: Messages | None) -> list[list[np.ndarray]]:
     sign = -1 if old.attractor == "all_rattling" else 1
     if not old.closed:  # the past is right already, and the sender may be rattling
         at, period = count, 2 // len(parts)
-    elif sign < 0 or (size - count) % period or old.c != chain.ensemble.c:
+    elif held or sign < 0 or (size - count) % period or old.c != chain.ensemble.c:
         at, period = count, period if sign > 0 else 1
     elif old.frozen_spin:  # the last step completes the consensus, and cannot be repeated
         at = max(min(at, count - 1), 1)
