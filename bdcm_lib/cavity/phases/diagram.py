@@ -15,13 +15,19 @@ from ..search.assembly import TIE
 from ..search.candidates import Search
 from ..search.continuation import Curve
 from ..search.problem import Problem
-from ..search.survey import COLD
 from .branches import LONGEST_STEP, Branch, at_m_init
 
 END_RESOLUTION = 2e-3  # to which the end of a curve is located
 _FINEST_RESOLUTION = 1e-6  # of a transition
 _SAME_ENTROPY = 1e-7  # of one fixed point, found twice
 _MET = 1e-5  # the most by which two entropies may differ at a transition
+
+
+def _first_try(low: float, high: float, below: Branch, above: Branch) -> float:
+    """The end of the interval at which the two branches are known to be closest, or its middle."""
+    ours, theirs = below.curve.points, above.curve.points
+    gaps = {m: abs(ours[m].entropy - theirs[m].entropy) for m in {low, high} & {*ours} & {*theirs}}
+    return min((m for m in gaps if gaps[m] > TIE), key=gaps.__getitem__, default=(low + high) / 2)
 
 
 class Diagram:
@@ -93,7 +99,7 @@ class Diagram:
                 problem.within(each.solution.ensemble),
                 str(each.solution.attractor_type),
                 Curve({m_init: each.solution}),
-                each.origin != COLD,
+                each.climbed,
                 self.folder,
             )
             for each in (*found.narrower, *found.own)
@@ -164,7 +170,7 @@ class Diagram:
         self, low: float, high: float, below: Branch, above: Branch
     ) -> Iterator[tuple[float, Branch, Branch]]:
         """Where the lead passes from `below` to `above`, perhaps by way of a third branch."""
-        m_init, left, right = (low + high) / 2, low, high
+        m_init, left, right = _first_try(low, high, below, above), low, high
         while True:
             # A branch may end just past the crossing, so a failure is checked with shorter steps.
             resolution = max((right - left) / 8, _FINEST_RESOLUTION)

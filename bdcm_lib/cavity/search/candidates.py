@@ -67,7 +67,9 @@ class Search:
             _pursue(problem, found, guess, GUESSED)
         for old in found.unmatched(carried):
             start, origin = old.solution.require_fixed_point(), f"p={old.solution.p}"
-            found.add(first_to_converge(problem, start, problem.schedules[:2]), origin, constraints)
+            quick = first_to_converge(problem, start, problem.schedules[:1])
+            heir = quick or first_to_converge(problem, start, problem.schedules[1:2])
+            found.add(heir, origin, constraints, climbed=not quick)
 
         while shorter and not problem.includes(shorter.ensemble.p):
             shorter = shorter.shorter(rugged=True)
@@ -99,7 +101,7 @@ def _pursue(problem: Problem, found: Survey, guess: Guess, origin: str) -> None:
     quick, *sure = problem.schedules
     for schedule in (*sure[:1], quick, *sure[1:]) if guess.climbed else (quick, *sure):
         solution = first_to_converge(problem, guess.start, [schedule])
-        if found.add(solution, origin, problem.constraints) > guess.promise - TIE:
+        if found.add(solution, origin, problem.constraints, climbed=True) > guess.promise - TIE:
             return
         if found.reaches(guess.promise):
             return

@@ -20,6 +20,7 @@ class Candidate:
     solution: Solution
     origin: str
     weight: float
+    climbed: bool = False  # the quickest schedule may be repelled by it
 
     def resembles(self, other: "Candidate") -> bool:
         """Whether the two could be one branch at neighbouring p."""
@@ -53,11 +54,17 @@ class Survey:
         """Whether a fixed point of the problem itself is that large."""
         return weight == -math.inf or any(each.weight > weight - TIE for each in self.own)
 
-    def add(self, solution: Solution | None, origin: str, constraints: Constraints) -> float:
+    def add(
+        self,
+        solution: Solution | None,
+        origin: str,
+        constraints: Constraints,
+        climbed: bool = False,
+    ) -> float:
         """Keep `solution` if it is new, and return its log weight."""
         if solution is None or solution.entropy == -math.inf:
             return -math.inf
-        new = Candidate(solution, origin, log_weight(solution, constraints))
+        new = Candidate(solution, origin, log_weight(solution, constraints), climbed)
         if not any(map(new.equals, self.own)):
             self.own.append(new)
         return new.weight
