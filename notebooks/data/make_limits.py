@@ -18,10 +18,11 @@ from resumable import CHECKPOINTS, STORE, Rows, remembered
 
 FOLDER = CHECKPOINTS / "limits"
 RUNS = {4: 6400, 6: 5120, 8: 3840, 10: 3840}  # at n = 10^6, for an error of about 5e-6
-QUENCHES = [(4, 30, 56), (6, 32, 56), (8, 40, 48), (10, 46, 48)]  # d, p and the bond
+QUENCHES = [(4, 30, 56), (6, 28, 72), (8, 32, 80), (10, 38, 72)]  # d, p and the bond
 KNOWN_QUENCHES = [(4, 11), (6, 9), (10, 7)]  # the longest with exact messages
 CROSSINGS = [  # the rule, each p and the bond
-    ("00+11", (8, 10, 12, 16, 20, 24, 30, 42), 32),
+    ("00+11", (8, 10, 12, 16, 20, 24), 32),
+    ("00+11", (30, 42, 60, 80), 44),
     ("000111", (20, 24, 30), 32),
     ("00-11", (10, 12, 16, 20), 32),
 ]

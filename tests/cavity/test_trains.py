@@ -98,6 +98,29 @@ def test_candidates_climb_from_a_low_foot(monkeypatch, problem):
     assert_equal(bd.solve(**problem, bond=FULL), bd.solve(**problem))
 
 
+@pytest.mark.filterwarnings("ignore:.*no single threshold")
+@pytest.mark.parametrize(
+    "problem",
+    [
+        {"rule": "1111", "p": 5, "c": 2, "fix": {"m_init": 0.45}},  # no node can wait
+        {"rule": "-0001", "p": 4, "attractor": "all_plus", "fix": {"m_init": 0.05}},
+        {"rule": "01101", "p": 5, "attractor": "all_plus"},
+    ],
+)
+def test_a_start_that_cannot_pause_grows_at_its_end(monkeypatch, problem):
+    monkeypatch.setattr(ladder, "_HIGHEST_FOOT", 3)
+    found, exact = bd.solve(**problem, bond=32), bd.solve(**problem)
+    assert found.entropy == pytest.approx(exact.entropy, abs=1e-9)
+
+
+def test_a_long_way_to_consensus_takes_no_detour():
+    ensemble, held = Ensemble(32, 1, "all_plus"), Constraints({"m_init": 0.44}, {})
+    problem = TrainProblem(ensemble, held, bd.Rule("00+11"), bond=20, aim="start")
+    rungs = list(ladder.climb(problem, converge(problem.at(6).exact)))
+    assert [each.p for each in rungs[-3:]] == [24, 30, 32]
+    assert 0 < rungs[-1].entropy - rungs[-2].entropy < 1e-4
+
+
 def test_an_m_init_that_is_out_of_reach_at_the_foot(monkeypatch):
     monkeypatch.setattr(ladder, "_HIGHEST_FOOT", 0)
     problem = {"rule": "00+11", "p": 2, "attractor": "all_plus", "fix": {"m_init": 0.1}}

@@ -21,7 +21,7 @@ from .branches import Branch, at_m_init, replayed
 _NEWTON_STEPS = 8
 _ROUGH_MISS = 1.5e-3  # in m_init: two tangents from this far away meet within 1e-4 of the crossing
 _CLOSE = 2e-4  # a rough crossing this near its points needs no further step at the full bond
-_LONGEST_PAUSE = 4  # after a longer step in p, a run towards consensus tends to stall
+_LONGEST_PAUSE = 4  # after a longer step in p, a run to consensus on sublattices stalls
 _FINEST_MISS = 1e-7
 _RETREATS = (0.01, 0.03, 0.08, 0.16)  # in m_init
 
@@ -85,7 +85,7 @@ def _moved(
 ) -> Solution | None:
     """`_solved`; failing that, by way of an easier m_init, or as far as that one."""
     frozen, step = start.ensemble.frozen_spin, problem.ensemble.p - start.p
-    stalls = frozen and step > _LONGEST_PAUSE
+    stalls = frozen and problem.is_split and step > _LONGEST_PAUSE
     if not stalls and (found := _solved(problem, start, m_init, folder)):
         return found
     if not step:

@@ -31,6 +31,8 @@ _MOST_ROOM = 10
 _ROOM_FOR_ENTROPY = 40
 _UPDATES_TO_FIT = 5  # before the trains have made use of a new bond
 _TOLERANCE_OF_A_START = 1e-5
+_UPDATES_FOR_A_START = 35  # by then the mixing fits noise, and may lead away again
+_THIN_TAIL, _NEARLY_THERE = 26, 5e-3  # sites, and a first residual
 _LEAST_IMPORTANCE = 1e-3  # of a step that the receiver never takes: it may yet come to
 _NOISE_IN_MARGINALS = 1e-9
 # Z_node errs to first order in the truncation, and the rest to second, so it is evaluated twice
@@ -134,6 +136,8 @@ class TrainEquations:
 
     def _tolerance(self, updates: int) -> float:
         """The fit drifts at a level that the truncation sets, so the tolerance follows that."""
+        if self._aim == "start" and updates > _UPDATES_FOR_A_START:
+            return _LOOSEST_TOLERANCE
         room = min(1 + updates / _UPDATES_TO_DOUBLE, _MOST_ROOM)
         if self._aim == "entropy" and updates >= _UPDATES_TO_FIT:
             room = _ROOM_FOR_ENTROPY
@@ -141,9 +145,16 @@ class TrainEquations:
         loose = _TOLERANCE_PER_TRUNCATION * room * self.truncation
         return min(max(tightest, loose), _LOOSEST_TOLERANCE)
 
+    def _only_the_tail_moves(self) -> bool:
+        """Whether just the last few holdouts of a consensus must adjust, which mixing derails."""
+        chain = self._chain
+        long = len(chain.parts) == 1 and len(chain.wirings) >= _THIN_TAIL
+        return long and bool(chain.ensemble.frozen_spin) and self._path[0][1] < _NEARLY_THERE
+
     @one_thread()
     def advance(self, schedule: Schedule, mixed: bool) -> None:
         """See `Equations`."""
+        mixed = mixed and not (schedule.step == 1 and self._only_the_tail_moves())
         self._history = [*self._history, self._latest][-1 - schedule.history * mixed :]
         try:
             self._message, multipliers = mixture(self._history, schedule, self._fits)
