@@ -113,6 +113,13 @@ def test_a_start_that_cannot_pause_grows_at_its_end(monkeypatch, problem):
     assert found.entropy == pytest.approx(exact.entropy, abs=1e-9)
 
 
+@pytest.mark.parametrize("code, tilt", [("001", {}), ("011", {"m_init": 1}), ("0+11", {})])
+def test_a_lengthened_start_that_only_looks_like_a_fixed_point(monkeypatch, code, tilt):
+    monkeypatch.setattr(ladder, "_HIGHEST_FOOT", 3)
+    problem = {"rule": code, "p": 4, "c": 2, "attractor": "all_rattling", "tilt": tilt}
+    assert_equal(bd.solve(**problem, bond=32), bd.solve(**problem))
+
+
 def test_a_long_way_to_consensus_takes_no_detour():
     ensemble, held = Ensemble(32, 1, "all_plus"), Constraints({"m_init": 0.44}, {})
     problem = TrainProblem(ensemble, held, bd.Rule("00+11"), bond=20, aim="start")

@@ -26,6 +26,9 @@ Aim = Literal["start", "entropy", "averages"]
 
 _TOLERANCE_PER_TRUNCATION = 2e-2
 _LOOSEST_TOLERANCE = 1e-4
+# What a start from another ensemble leaves out reaches the edge marginal only once both directions
+# hold it. Until then the start can look like a fixed point.
+_BLIND_UPDATES = 3
 _UPDATES_TO_DOUBLE = 10  # a run that is still drifting after so many gets more room
 _MOST_ROOM = 10
 _ROOM_FOR_ENTROPY = 40
@@ -56,6 +59,7 @@ class TrainEquations:
     ) -> None:
         self._chain, self._constraints, self._width = chain, constraints, width
         self._aim = aim
+        self._blind = _BLIND_UPDATES if start and start.ensemble != chain.ensemble else 0
         self._weights = weights = EndWeights(chain, constraints)
         self._nodes = [Neighbours(sites, width) for sites in chain.sites]
         self._fits = [message_compressor(sites, width) for sites in chain.sites[::-1]]
@@ -131,6 +135,10 @@ class TrainEquations:
         )
         self.tolerance = self._tolerance(len(self._path) + 1)
         residual = miss + max(float(np.abs(change).sum()) for change in changes)
+        if not self._path:
+            self._nearly_there = residual < _NEARLY_THERE
+        if residual < self.tolerance and len(self._path) < self._blind:
+            residual = math.inf
         self._path.append((self._edges[0], residual))
         return residual
 
@@ -149,7 +157,7 @@ class TrainEquations:
         """Whether just the last few holdouts of a consensus must adjust, which mixing derails."""
         chain = self._chain
         long = len(chain.parts) == 1 and len(chain.wirings) >= _THIN_TAIL
-        return long and bool(chain.ensemble.frozen_spin) and self._path[0][1] < _NEARLY_THERE
+        return long and bool(chain.ensemble.frozen_spin) and self._nearly_there
 
     @one_thread()
     def advance(self, schedule: Schedule, mixed: bool) -> None:
