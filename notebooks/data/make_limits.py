@@ -1,4 +1,4 @@
-"""Make the stored limits of long trajectories: about 25 CPU-minutes.
+"""Make the stored limits of long trajectories: about a CPU-hour.
 
     python notebooks/data/make_limits.py [quench] [million] [transitions] [bonds] [calibration]
 
@@ -22,9 +22,10 @@ QUENCHES = [(4, 30, 56), (6, 28, 72), (8, 32, 80), (10, 38, 72)]  # d, p and the
 KNOWN_QUENCHES = [(4, 11), (6, 9), (10, 7)]  # the longest with exact messages
 CROSSINGS = [  # the rule, each p and the bond
     ("00+11", (8, 10, 12, 16, 20, 24), 32),
-    ("00+11", (30, 42, 60, 80), 44),
+    ("00+11", (30, 42), 44),
+    ("00+11", (60,), 36),  # a larger bond asks for a tolerance that the mixed branch cannot reach
     ("000111", (20, 24, 30), 32),
-    ("00-11", (10, 12, 16, 20), 32),
+    ("00-11", (10, 12, 16, 20), 40),
 ]
 # For the test of the error estimates.
 PROBLEMS = [

@@ -54,7 +54,7 @@ def trains_transitions():
     for rule, p, bond, goal in (
         ("00+11", 25, 32, "3e-4 in 60 s"),
         ("000111", 30, 32, "3e-4"),
-        ("00-11", 20, 32, "1e-3"),
+        ("00-11", 20, 40, "1e-3"),
     ):
         elapsed, found = timed(bd.transitions, rule, p, bond=bond)
         places = ", ".join(f"{r.m_init:.5f} ± {r.m_init_error:.1e}" for r in found.itertuples())
