@@ -13,6 +13,7 @@ from references import random_code
 
 import bdcm_lib as bd
 from bdcm_lib import datasets
+from bdcm_lib.cavity.phases import carried
 from bdcm_lib.cavity.search.problem import converge
 from bdcm_lib.cavity.trains import equations, ladder
 from bdcm_lib.cavity.trains.problem import TrainProblem
@@ -282,6 +283,38 @@ def test_entropy_curves_are_carried_up(monkeypatch):
     exact, found = (bd.entropy_curves("00+11", 2, grid, bond=bond) for bond in (None, FULL))
     pd.testing.assert_frame_equal(found.drop(columns="entropy_error"), exact, atol=1e-8, rtol=0)
     assert found.entropy_error.between(0, 1e-9).all()
+
+
+def test_a_point_without_an_error_is_left_empty_only_if_it_counts_nothing(monkeypatch):
+    def refusing(kind):
+        def estimate(problem, point):
+            if point.attractor_type == kind and point.m_init == pytest.approx(refused_at):
+                raise bd.ConvergenceError("raise the bond")
+            return with_errors(problem, point)
+
+        return estimate
+
+    monkeypatch.setattr(ladder, "_HIGHEST_FOOT", 1)
+    with_errors, grid = carried.with_errors, [-0.2, 0.0, 0.1, 0.2, 0.4, 0.7]
+    exact = bd.entropy_curves("00+11", 2, grid).set_index(["attractor_type", "m_init"])
+    refused_at = 0.2
+    assert exact.entropy["all_rattling", refused_at] < -0.01 < exact.entropy["mixed", refused_at]
+    monkeypatch.setattr(carried, "with_errors", refusing("all_rattling"))
+    with pytest.warns(UserWarning, match="all_rattling row at m_init = 0.2 is left empty"):
+        found = bd.entropy_curves("00+11", 2, grid, bond=FULL).set_index(exact.index.names)
+    assert [*found.index[found.entropy.isna()]] == [("all_rattling", -0.2), ("all_rattling", 0.2)]
+    assert found.dominant.equals(exact.dominant)
+    monkeypatch.setattr(carried, "with_errors", refusing("mixed"))
+    with pytest.raises(bd.ConvergenceError, match="raise the bond"):
+        bd.entropy_curves("00+11", 2, grid, bond=FULL)
+
+
+def test_a_consensus_that_nearly_every_start_reaches_converges():
+    shorter, found = (
+        bd.solve("00+11", p, attractor="all_plus", fix={"m_init": 0.55}, bond=bond)
+        for p, bond in ((7, None), (20, 32))
+    )
+    assert shorter.entropy < found.entropy < bd.binary_entropy(0.55) - found.errors["entropy"]
 
 
 def test_the_result_does_not_depend_on_the_threads_of_blas():

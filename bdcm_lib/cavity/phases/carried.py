@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.errors import ConvergenceError
+from ..._support.errors import ConvergenceError, warn
 from ...solution import Solution
 from ..search.continuation import Curve
 from ..search.problem import first_to_converge
@@ -23,6 +23,7 @@ _ROUGH_MISS = 1.5e-3  # in m_init: two tangents from this far away meet within 1
 _CLOSE = 2e-4  # a rough crossing this near its points needs no further step at the full bond
 _LONGEST_PAUSE = 4  # after a longer step in p, a run to consensus on sublattices stalls
 _FINEST_MISS = 1e-7
+_COUNTS_NOTHING = -0.01  # an entropy: further below 0 than any error that a result may have
 _RETREATS = (0.01, 0.03, 0.08, 0.16)  # in m_init
 
 
@@ -55,12 +56,17 @@ def _estimated(problem: TrainProblem, point: Solution, folder: Path | None) -> S
     return replayed(own, folder, name, lambda: with_errors(own, point)) or point
 
 
-def entropy_error(branch: Branch, m_init: float) -> float:
-    """That of a point on a branch of trains."""
+def entropy_error(branch: Branch, m_init: float) -> float | None:
+    """That of a point on a branch of trains. None if it is unknown, where nothing is counted."""
     assert isinstance(branch.problem, TrainProblem)
-    point = branch.curve.points[m_init] = _estimated(
-        branch.problem, branch.curve.points[m_init], branch.folder
-    )
+    point = branch.curve.points[m_init]
+    try:
+        point = branch.curve.points[m_init] = _estimated(branch.problem, point, branch.folder)
+    except ConvergenceError as error:
+        if point.entropy > _COUNTS_NOTHING:
+            raise
+        warn(f"the {branch.attractor_type} row at m_init = {m_init:g} is left empty: {error}")
+        return None
     return point.errors["entropy"]
 
 

@@ -138,7 +138,8 @@ def entropy_curves(
     bond : int, optional
         As for `solve`. The branches are found at a short p, with exact messages, and carried up;
         one that appears only at a longer p is missed. The table gains the column `entropy_error`,
-        and has no extra rows for the ends of branches.
+        and has no extra rows for the ends of branches. A point of negative entropy that needs a
+        larger bond gives a warning and a row of NaN; any other raises `ConvergenceError`.
     executor : concurrent.futures.Executor, optional
         Follows the attractor types in parallel.
     checkpoint : path, optional
@@ -188,9 +189,12 @@ def entropy_curves(
         for kind, (branch, found) in diagram.known_at(fold(m)).items():
             slope = sign * found.multipliers.get("m_init", 0.0)
             error = entropy_error(branch, fold(m)) if long else 0.0
+            if error is None:
+                gaps.append((kind, fold(m)))
+                continue
             averages = (found.entropy, sign * found.m_attr, found.rho)
             rows.append((kind, m, *averages, branch is leader, slope, True, error))
-    for kind, gap in gaps:
+    for kind, gap in dict.fromkeys(gaps):
         for m in {gap, -gap if fold is abs else gap} & wanted or {gap}:
             rows.append((kind, m, math.nan, math.nan, math.nan, False, math.nan, False, math.nan))
     rows.sort(key=lambda row: (ATTRACTOR_TYPES.index(row[0]), row[1]))

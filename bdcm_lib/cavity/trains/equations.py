@@ -36,6 +36,7 @@ _UPDATES_TO_FIT = 5  # before the trains have made use of a new bond
 _TOLERANCE_OF_A_START = 1e-5
 _UPDATES_FOR_A_START = 35  # by then the mixing fits noise, and may lead away again
 _THIN_TAIL, _NEARLY_THERE = 26, 5e-3  # sites, and a first residual
+_FEW_HOLDOUTS = 1e-5  # at the last site: such a tail is thin however short the train
 _LEAST_IMPORTANCE = 1e-3  # of a step that the receiver never takes: it may yet come to
 _NOISE_IN_MARGINALS = 1e-9
 # Z_node errs to first order in the truncation, and the rest to second, so it is evaluated twice
@@ -155,9 +156,12 @@ class TrainEquations:
 
     def _only_the_tail_moves(self) -> bool:
         """Whether just the last few holdouts of a consensus must adjust, which mixing derails."""
-        chain = self._chain
-        long = len(chain.parts) == 1 and len(chain.wirings) >= _THIN_TAIL
-        return long and bool(chain.ensemble.frozen_spin) and self._nearly_there
+        chain, spin = self._chain, self._chain.ensemble.frozen_spin
+        if not spin or len(chain.parts) > 1:
+            return False
+        holdouts = self._edges[0][-1][chain.wirings[-1].outward[1] != (spin > 0)].sum()
+        long = len(chain.wirings) >= _THIN_TAIL
+        return holdouts < _FEW_HOLDOUTS or (long and self._nearly_there)
 
     @one_thread()
     def advance(self, schedule: Schedule, mixed: bool) -> None:
