@@ -13,7 +13,7 @@ from ..._support.errors import ConvergenceError, warn
 from ...solution import Solution
 from ..search.continuation import Curve
 from ..search.problem import first_to_converge
-from ..trains.errors import with_errors
+from ..trains.errors import LARGEST_ERROR, with_errors
 from ..trains.ladder import climb, next_rung, roughly
 from ..trains.problem import TrainProblem, unguarded
 from .branches import Branch, at_m_init, replayed
@@ -23,7 +23,6 @@ _ROUGH_MISS = 1.5e-3  # in m_init: two tangents from this far away meet within 1
 _CLOSE = 2e-4  # a rough crossing this near its points needs no further step at the full bond
 _LONGEST_PAUSE = 4  # after a longer step in p, a run to consensus on sublattices stalls
 _FINEST_MISS = 1e-7
-_COUNTS_NOTHING = -0.01  # an entropy: further below 0 than any error that a result may have
 _RETREATS = (0.01, 0.03, 0.08, 0.16)  # in m_init
 
 
@@ -63,7 +62,7 @@ def entropy_error(branch: Branch, m_init: float) -> float | None:
     try:
         point = branch.curve.points[m_init] = _estimated(branch.problem, point, branch.folder)
     except ConvergenceError as error:
-        if point.entropy > _COUNTS_NOTHING:
+        if point.entropy > -LARGEST_ERROR:
             raise
         warn(f"the {branch.attractor_type} row at m_init = {m_init:g} is left empty: {error}")
         return None

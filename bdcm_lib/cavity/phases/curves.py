@@ -138,8 +138,8 @@ def entropy_curves(
     bond : int, optional
         As for `solve`. The branches are found at a short p, with exact messages, and carried up;
         one that appears only at a longer p is missed. The table gains the column `entropy_error`,
-        and has no extra rows for the ends of branches. A point of negative entropy that needs a
-        larger bond gives a warning and a row of NaN; any other raises `ConvergenceError`.
+        and has no extra rows for the ends of branches. A point with an entropy below -0.01 that
+        needs a larger bond gives a warning and a row of NaN; any other raises an error.
     executor : concurrent.futures.Executor, optional
         Follows the attractor types in parallel.
     checkpoint : path, optional
@@ -184,13 +184,15 @@ def entropy_curves(
             wanted |= {*lost, *(-m for m in lost if fold is abs)}
 
     rows, gaps = [], diagram.gaps()
+    errors: dict[tuple[str, float], float | None] = {}  # mirror images share one costly estimate
     for m in sorted(wanted):
         sign, leader = (1 if m == fold(m) else -1), diagram.leader_at(fold(m))
         for kind, (branch, found) in diagram.known_at(fold(m)).items():
             slope = sign * found.multipliers.get("m_init", 0.0)
-            error = entropy_error(branch, fold(m)) if long else 0.0
-            if error is None:
-                gaps.append((kind, fold(m)))
+            if (place := (kind, fold(m))) not in errors:
+                errors[place] = entropy_error(branch, fold(m)) if long else 0.0
+            if (error := errors[place]) is None:
+                gaps.append(place)
                 continue
             averages = (found.entropy, sign * found.m_attr, found.rho)
             rows.append((kind, m, *averages, branch is leader, slope, True, error))

@@ -32,7 +32,7 @@ _BORROWED = {
 _SHARE_OF_WIDENING = 0.25  # of the change in the entropy when Z_node got a wider bond
 _NOTHING_CUT = 1e-11
 _LEAST_WIDTH = 5  # below it, the smaller bonds say nothing
-_LARGEST_ERROR = 1e-2  # beyond it the estimate itself is not to be trusted
+LARGEST_ERROR = 1e-2  # beyond it the estimate itself is not to be trusted
 
 
 def _truncation(solution: Solution) -> float:
@@ -85,7 +85,7 @@ def with_errors(problem: TrainProblem, found: Solution) -> Solution:
     errors["entropy"] = _SAFETY * (changes["entropy"] + widening)
     errors |= dict.fromkeys(_dictated(problem, found), 0.0)
     errors = {key: error + _NOTHING_CUT for key, error in errors.items()}
-    if (worst := max(errors.values())) > _LARGEST_ERROR:
+    if (worst := max(errors.values())) > LARGEST_ERROR:
         size = f"about {worst:.0e}" if worst < math.inf else "too large to estimate"
         raise ConvergenceError(
             f"bond={problem.bond} is too small for {problem.ensemble.describe()} with "
